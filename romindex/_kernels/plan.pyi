@@ -1,0 +1,4 @@
+class Plan:
+    n_features: int
+    n_outputs: int
+    scratch_floats: int
