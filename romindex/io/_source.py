@@ -1,0 +1,118 @@
+"""A file being read: its bytes, the caller's options, and what was guessed on the way."""
+
+import contextlib
+import dataclasses
+import importlib
+import os
+import shutil
+import stat
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
+
+from .._vectors import Array
+
+Path = str | os.PathLike[str]
+Result = tuple[Array, Array | None]
+
+_COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
+_COMPRESSED_SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """`read_vectors` describes these. None means not given."""
+
+    key: str | None = None
+    id_column: str | int | None = None
+    vector_column: str | int | Sequence[str | int] | None = None
+    skip_columns: str | int | Sequence[str | int] | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_lines: int | None = None
+    encoding: str | None = None
+
+
+class Source:
+    def __init__(self, path: str, options: Options, stack: contextlib.ExitStack) -> None:
+        self.options = options
+        self.notes: list[str] = []
+        self._stack = stack
+        self._path = path
+        with open(path, "rb") as file:
+            if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):  # a pipe can be read only once
+                self._path = self._copy(file)
+        with open(self._path, "rb") as file:
+            start = file.read(8)
+        self._compression = next((v for magic, v in _COMPRESSIONS.items() if start.startswith(magic)), None)
+        stem, self.suffix = os.path.splitext(path.lower())
+        if self.suffix in _COMPRESSED_SUFFIXES:
+            if start.startswith(b"BZh"):  # the next byte varies with the compression level
+                self._compression = "bz2"
+            self.suffix = os.path.splitext(stem)[1]
+
+    def note(self, guess: str) -> None:
+        if guess not in self.notes:
+            self.notes.append(guess)
+
+    def open(self) -> IO[bytes]:
+        """The decompressed bytes from their start. The file closes with the source."""
+        opener = importlib.import_module(self._compression).open if self._compression else open
+        return self._stack.enter_context(opener(self._path, "rb"))
+
+    def plain_path(self) -> str:
+        """A path to the decompressed bytes, for readers that seek or map."""
+        if self._compression:
+            self._path, self._compression = self._copy(self.open()), None
+        return self._path
+
+    def _copy(self, file: IO[bytes]) -> str:
+        folder = self._stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        path = os.path.join(folder, "copy")
+        with open(path, "wb") as copy:
+            shutil.copyfileobj(file, copy, 1 << 20)
+        return path
+
+
+@contextlib.contextmanager
+def reading(path: Path, options: Options) -> Iterator[Source]:
+    """Opens a source. Faults leave as one line naming the file; after a success, guesses are printed."""
+    name = os.fsdecode(path)
+    try:
+        with contextlib.ExitStack() as stack:
+            source = Source(name, options, stack)
+            yield source
+    except ValueError as error:
+        raise ValueError(_one_line(f"{name}: {error}")) from error
+    except Exception as error:
+        if not _is_damage(error):
+            raise
+        raise ValueError(_one_line(f"{name}: the file is damaged or cut short ({error})")) from error
+    if source.notes and sys.stderr is not None:
+        print(_one_line(f"{name}: {'; '.join(source.notes)}"), file=sys.stderr)
+
+
+def _is_damage(error: Exception) -> bool:
+    if isinstance(error, OSError):  # libraries report bad contents as an OSError with no number
+        return error.errno is None
+    lzma = sys.modules.get("lzma")  # some builds of Python lack it
+    return isinstance(error, (EOFError, zlib.error, zipfile.BadZipFile, lzma.LZMAError if lzma else ()))
+
+
+def _one_line(message: str) -> str:
+    return " ".join(message.splitlines()).encode("utf-8", "backslashreplace").decode()
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = repr(value)
+    return text if len(text) <= 44 else f"{text[:30]}...{text[-10:]}"
+
+
+def listed(items: Iterable[str]) -> str:
+    names = list(items)
+    return ", ".join(names if len(names) <= 8 else [*names[:6], f"... ({len(names):,} in all)"])
