@@ -1,0 +1,3 @@
+from .._vectors import Array
+
+def fwht_rows(rows: Array, out: Array, start: int, stop: int) -> None: ...

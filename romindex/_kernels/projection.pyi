@@ -1,0 +1,35 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._vectors import Array
+from .plan import Plan
+
+def aligned_empty(n_rows: int, width: int, dtype: np.dtype[Any]) -> Array: ...
+
+class BatchPlan(Plan):
+    dtype: np.dtype[Any]
+    def project(self, rows: Array, out: Array, as_signs: bool) -> int: ...
+
+class ProductPlan(BatchPlan):
+    def __init__(
+        self,
+        dtype: DTypeLike,
+        *,
+        n_features: int,
+        span: int,
+        paley: int,
+        factors: Sequence[Array],
+        diagonals: Array,
+        complex_blocks: int,
+        rows: Array,
+        n_in_order: int,
+        folded_span: int,
+        partial_span: int,
+        part_signs: Array,
+    ) -> None: ...
+
+class DensePlan(BatchPlan):
+    def __init__(self, dtype: DTypeLike, weights: Array) -> None: ...

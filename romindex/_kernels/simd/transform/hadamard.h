@@ -1,0 +1,159 @@
+/* The Walsh-Hadamard transform: butterflies between values 1, 2, 4, ... apart, in that order. */
+
+/* What the first pass does as it loads. */
+typedef struct {
+    const T_REAL *weights; /* multiplies by these: one for each value, */
+    int uniform;           /* or, if this is set, the same T_UNIFORM over and over */
+    int paired;            /* leaves out the first stage, so that complex numbers stay whole */
+    const char *ahead;     /* fetches from here, */
+    int64_t pace;          /* this many bytes for every 64 loaded */
+} T(intake);
+
+#define T_UNIFORM (16 * T_LANES)
+
+T_INLINE void T(fill_uniform)(T_REAL *weights, T_REAL value) {
+    for (int i = 0; i < T_UNIFORM; i += T_LANES) T(store)(weights + i, T(splat)(value));
+}
+
+#if T_LANES == 1
+
+T_FUNCTION void T(hadamard)(T(intake) *intake, const T_REAL *in, T_REAL *work, T_REAL *out, int64_t count,
+                            int64_t span) {
+    (void)work;
+    for (int64_t i = 0; i < count; i++) out[i] = in[i] * intake->weights[intake->uniform ? 0 : i];
+    for (int64_t gap = intake->paired ? 2 : 1; gap < span; gap *= 2)
+        for (int64_t start = 0; start < count; start += 2 * gap)
+            for (int64_t i = start; i < start + gap; i++) {
+                T_REAL low = out[i], high = out[i + gap];
+                out[i] = low + high;
+                out[i + gap] = low - high;
+            }
+}
+
+#else
+
+#if T_LANES == 2
+#define T_EACH_LANE(f, gap) f(0, gap), f(1, gap)
+#elif T_LANES == 4
+#define T_EACH_LANE(f, gap) f(0, gap), f(1, gap), f(2, gap), f(3, gap)
+#elif T_LANES == 8
+#define T_EACH_LANE(f, gap) f(0, gap), f(1, gap), f(2, gap), f(3, gap), f(4, gap), f(5, gap), f(6, gap), f(7, gap)
+#else
+#define T_EACH_LANE(f, gap)                                                                 \
+    f(0, gap), f(1, gap), f(2, gap), f(3, gap), f(4, gap), f(5, gap), f(6, gap), f(7, gap), \
+        f(8, gap), f(9, gap), f(10, gap), f(11, gap), f(12, gap), f(13, gap), f(14, gap), f(15, gap)
+#endif
+#define T_PARTNER(lane, gap) ((lane) ^ (gap))
+#define T_SIGN(lane, gap) ((lane) & (gap) ? -1 : 1)
+#if defined(__clang__)
+#define T_SWAP(v, gap) __builtin_shufflevector(v, v, T_EACH_LANE(T_PARTNER, gap))
+#else
+typedef T_BY_SIZE(int32_t, int64_t) T(lane_numbers) __attribute__((vector_size(T_BYTES)));
+#define T_SWAP(v, gap) __builtin_shuffle(v, (T(lane_numbers)){T_EACH_LANE(T_PARTNER, gap)})
+#endif
+/* A stage within one vector: a shuffle and a multiply-add with 1 and -1. */
+#define T_LANE_STAGE(v, gap) v = T_FMA(v, ((T_VECTOR){T_EACH_LANE(T_SIGN, gap)}), T_SWAP(v, gap))
+
+T_INLINE void T(register_stages)(T_VECTOR *v, const int stages) {
+    T_UNROLL for (int stage = 0; stage < stages; stage++)
+        T_UNROLL for (int i = 0; i < 1 << stages; i++)
+            if (!(i >> stage & 1)) {
+                T_VECTOR low = v[i], high = v[i + (1 << stage)];
+                v[i] = low + high;
+                v[i + (1 << stage)] = low - high;
+            }
+}
+
+T_INLINE void T(first_pass_of)(T(intake) *intake, const T_REAL *in, T_REAL *out, int64_t count, const int stages,
+                               const int paired) {
+    const int64_t step = T_LANES << stages, weight_step = intake->uniform ? 0 : step, pace = intake->pace;
+    const T_REAL *weights = intake->weights;
+    const char *ahead = intake->ahead;
+    for (int64_t at = 0; at < count; at += step, weights += weight_step) {
+        T_VECTOR v[1 << T_STAGES];
+        T_UNROLL for (int i = 0; i < 1 << stages; i++) {
+            if (i * T_BYTES % 64 == 0 && T_BYTES << stages >= 64) {
+                __builtin_prefetch(ahead, 0, 2);
+                ahead += pace;
+            }
+            v[i] = T(load)(in + at + i * T_LANES) * T(load)(weights + i * T_LANES);
+            if (!paired) T_LANE_STAGE(v[i], 1);
+#if T_LANES > 2
+            T_LANE_STAGE(v[i], 2);
+#endif
+#if T_LANES > 4
+            T_LANE_STAGE(v[i], 4);
+#endif
+#if T_LANES > 8
+            T_LANE_STAGE(v[i], 8);
+#endif
+        }
+        T(register_stages)(v, stages);
+        T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + at + i * T_LANES, v[i]);
+    }
+    intake->weights = weights;
+    intake->ahead = ahead;
+}
+
+/* The stages within a vector, and `stages` more between neighbouring vectors. */
+T_FUNCTION void T(first_pass)(T(intake) *intake, const T_REAL *in, T_REAL *out, int64_t count, int stages) {
+    T_UNROLL for (int known = 0; known <= T_STAGES; known++)
+        if (stages == known) {
+            if (intake->paired) T(first_pass_of)(intake, in, out, count, known, 1);
+            else T(first_pass_of)(intake, in, out, count, known, 0);
+        }
+}
+
+T_INLINE void T(later_pass_of)(const T_REAL *in, T_REAL *out, int64_t count, int64_t gap, const int stages) {
+    for (int64_t start = 0; start < count; start += gap << stages)
+        for (int64_t at = start; at < start + gap; at += T_LANES) {
+            T_VECTOR v[1 << T_STAGES];
+            T_UNROLL for (int i = 0; i < 1 << stages; i++) v[i] = T(load)(in + at + i * gap);
+            T(register_stages)(v, stages);
+            T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + at + i * gap, v[i]);
+        }
+}
+
+/* `stages` stages, the first between values `gap` apart. */
+T_FUNCTION void T(later_pass)(const T_REAL *in, T_REAL *out, int64_t count, int64_t gap, int stages) {
+    T_UNROLL for (int known = 1; known <= T_STAGES; known++)
+        if (stages == known) T(later_pass_of)(in, out, count, gap, known);
+}
+
+/* Transforms each `span` of `count` values, unnormalised. `work` holds them between passes. Any two of the
+ * three arrays are the same or apart. */
+T_FUNCTION void T(hadamard)(T(intake) *intake, const T_REAL *in, T_REAL *work, T_REAL *out, int64_t count,
+                            int64_t span) {
+    int stages = __builtin_ctzll((uint64_t)span / T_LANES);
+    if (stages <= T_STAGES) {
+        T(first_pass)(intake, in, out, count, stages);
+        return;
+    }
+    int last = stages <= 2 * T_STAGES ? stages / 2 : 3; /* 16 far-apart lines would overflow a cache set */
+    int64_t group = count * T_SIZE <= 16384 ? count : span; /* past the first cache, go depth first */
+    for (int64_t at = 0; at < count; at += group) {
+        T(hadamard)(intake, in + at, work + at, work + at, group, span >> last);
+        T(later_pass)(work + at, out + at, group, span >> last, last);
+    }
+}
+
+#undef T_EACH_LANE
+#undef T_PARTNER
+#undef T_SIGN
+#undef T_SWAP
+#undef T_LANE_STAGE
+#endif
+
+T_FUNCTION void T(fwht)(const T_REAL *in, T_REAL *out, int64_t count, int64_t span, int paired, T_REAL scale,
+                        T_REAL *scratch) {
+    T_REAL weights[T_UNIFORM] __attribute__((aligned(64)));
+    T(fill_uniform)(weights, scale);
+    int64_t group = span * T_SIZE < 4096 ? 4096 / T_SIZE : span;
+    /* Passes over the scratch split no cache lines, as those over NumPy's arrays may. */
+    int use_scratch = group * T_SIZE <= ROM_FWHT_SCRATCH && (uintptr_t)out % T_BYTES;
+    for (int64_t at = 0; at < count; at += group) {
+        int64_t left = count - at;
+        T(intake) intake = {weights, 1, paired, (const char *)(in + at + (left >= 2 * group ? group : 0)), 64};
+        T(hadamard)(&intake, in + at, use_scratch ? scratch : out + at, out + at, left < group ? left : group, span);
+    }
+}

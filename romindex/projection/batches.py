@@ -1,0 +1,36 @@
+"""Runs a plan over many rows, on threads."""
+
+import numpy as np
+
+from .._kernels.projection import BatchPlan, DensePlan, aligned_empty
+from .._threads import run_ranges, thread_count
+from .._vectors import Array, Vectors, chunk_rows
+
+_DENSE_PRODUCTS_PER_RANGE = 1 << 27
+_LEAST_DENSE_ROWS = 24
+
+
+def project(plan: BatchPlan, vectors: Vectors, threads: int | None, as_signs: bool) -> Array:
+    """The outputs of every row, or their packed signs."""
+    n_rows = len(vectors)
+    if as_signs:
+        out = np.empty((n_rows, -(-plan.n_outputs // 8)), np.uint8)
+    else:
+        out = aligned_empty(n_rows, plan.n_outputs, plan.dtype)
+
+    def work(start: int, stop: int) -> None:
+        rows = vectors.rows(start, stop, plan.dtype, check=False)
+        failed = plan.project(rows, out[start:stop], as_signs)
+        if failed >= 0:
+            vectors.rows(start + failed, start + failed + 1, plan.dtype)  # names a NaN or an infinity
+            raise ValueError(
+                f"row {start + failed} of the {vectors.name} is too large: "
+                f"its projection overflows {plan.dtype}"
+            )
+
+    step = chunk_rows(max(plan.n_features, plan.n_outputs, plan.scratch_floats))
+    if isinstance(plan, DensePlan):
+        products = plan.n_features * plan.n_outputs
+        step = max(min(step, _DENSE_PRODUCTS_PER_RANGE // products), _LEAST_DENSE_ROWS)
+    run_ranges(work, n_rows, step, thread_count(threads))
+    return out
