@@ -24,17 +24,19 @@ def sum_of_squares(block: Array) -> float:
     return float(np.einsum("ij,ij->", block, block, dtype=np.float64))
 
 
-def relative_gram_error(exact_block: Block, estimated_block: Block, n_rows: int) -> float:
+def relative_gram_error(
+    exact_block: Block, estimated_block: Block, n_rows: int, *, symmetric: bool = False
+) -> float:
     """‖K - K̂‖F / ‖K‖F, from functions that give a block of each for (rows, columns).
 
-    K̂ need not be symmetric. Where K is zero, the error is 0 if K̂ is too, and otherwise infinite.
+    K is symmetric; say if K̂ is too, to halve the work. Where K is zero, the error is 0 or infinite.
     """
     error = size = 0.0
     for rows, columns, occurrences in upper_blocks(n_rows):
         exact = exact_block(rows, columns)
         size += occurrences * sum_of_squares(exact)
-        error += sum_of_squares(exact - estimated_block(rows, columns))
-        if occurrences == 2:
+        error += (occurrences if symmetric else 1) * sum_of_squares(exact - estimated_block(rows, columns))
+        if occurrences == 2 and not symmetric:
             error += sum_of_squares(exact.T - estimated_block(columns, rows))
     return relative_size(error, size)
 
@@ -73,4 +75,5 @@ def angular_estimate(left: Array, right: Array, n_bits: int) -> Array:
     def signs(codes: Array) -> Array:
         return 2 * np.unpackbits(codes, axis=1, count=n_bits, bitorder="little").astype(dtype) - 1
 
-    return np.divide(signs(left) @ signs(right).T, n_bits, dtype=np.float64)
+    first = signs(left)
+    return np.divide(first @ (first if right is left else signs(right)).T, n_bits, dtype=np.float64)
