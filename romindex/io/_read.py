@@ -8,11 +8,15 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from .._arguments import one_of, whole_number
+from ._arrow import read_arrow, read_parquet
 from ._hdf5 import read_hdf5
+from ._jsonl import read_jsonl
+from ._lines import looks_like_json
 from ._numpy import read_npy, read_npz
 from ._raw import read_bin, read_vecs
 from ._safetensors import read_safetensors
 from ._source import Options, Path, Result, Source, reading
+from ._text import read_glove, read_text, read_word2vec
 
 _NAMED = ("key", "id_column")
 _COLUMNS = ("id_column", "vector_column", "skip_columns")
@@ -32,6 +36,12 @@ FORMATS: dict[str, tuple[Callable[[Source], Result], tuple[str, ...]]] = {
     "i8bin": (functools.partial(read_bin, "i1"), ()),
     "hdf5": (read_hdf5, _NAMED),
     "safetensors": (read_safetensors, _NAMED),
+    "parquet": (read_parquet, _COLUMNS),
+    "arrow": (read_arrow, _COLUMNS),
+    "jsonl": (read_jsonl, (*_COLUMNS, *_LINES)),
+    "word2vec": (read_word2vec, _WORDS),
+    "glove": (read_glove, _WORDS),
+    "text": (read_text, _TEXT),
 }
 _ALIASES = {
     **dict.fromkeys(("csv", "tsv", "txt"), "text"),
@@ -130,7 +140,7 @@ def read_vectors(
     check_options(options)
     with reading(path, options) as source:
         name = detect_format(source) if format is None else _ALIASES.get(format, format)
-        reader, accepted = FORMATS[one_of("format", name, FORMATS)]
+        reader, accepted = FORMATS[name]
         for field in dataclasses.fields(options):
             if getattr(options, field.name) is not None and field.name not in accepted:
                 raise ValueError(f"the {field.name} option does not apply to {name} files")
@@ -151,7 +161,7 @@ def detect_format(source: Source) -> str:
         return by_name  # with no signature of its own, it could start with any bytes
     if by_content is None and by_name in _MAGIC.values():
         return by_name
-    found = by_content or "text"
+    found = by_content or ("jsonl" if looks_like_json(source) else "text")
     if found not in (by_name, "text"):
         source.note(f"read as {found}")
     return found
