@@ -1,13 +1,13 @@
 """What an ann-benchmarks file says beside its vectors."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
 
 from .._vectors import Array
 from ._arrays import as_matrix
-from ._hdf5 import load_dataset, open_hdf5
-from ._read import detect_format
+from ._hdf5 import SIGNATURE, load_dataset, open_hdf5
 from ._source import Options, Path, reading
 
 _METRICS = {
@@ -29,8 +29,10 @@ class Benchmark(NamedTuple):
 
 def read_benchmark(path: Path) -> Benchmark | None:
     """None unless `path` is an HDF5 file with a "train" array."""
+    if os.path.exists(path) and not os.path.isfile(path):  # looking into a pipe would empty it
+        return None
     with reading(path, Options()) as source:
-        if detect_format(source) != "hdf5":
+        if source.suffix not in (".hdf5", ".h5", ".hdf") and source.open().read(8) != SIGNATURE:
             return None
         with open_hdf5(source) as file:
             if not getattr(file.get("train"), "shape", None):

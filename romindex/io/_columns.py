@@ -66,7 +66,7 @@ def assign_roles(source: Source, columns: list[Column], default_id: Column | Non
         chosen = _guess_vector(source, free, default_id)
         taken = {column.position for column in chosen}
         free = [column for column in free if column.position not in taken]
-        _note_left_out(source, [column for column in free if column.name or column.kind != "missing"])
+        _note_left_out(source, free)
     if len(chosen) == 1 and chosen[0].kind not in ("number", "missing"):
         return Roles(chosen[0], [], id_, certain)
     return Roles(None, chosen, id_, certain)
@@ -142,6 +142,8 @@ def _guess_vector(source: Source, columns: list[Column], words: Column | None) -
 
 def _note_left_out(source: Source, columns: list[Column]) -> None:
     def described(column: Column) -> str:
+        if column.kind == "missing" and not any(column.sample):
+            return f"{column} (empty)"
         repeats = column.kind == "text" and len(set(column.sample)) < len(column.sample)
         return f"{column} (a label)" if repeats or column.lower_name in _LABEL_NAMES else str(column)
 

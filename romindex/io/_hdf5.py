@@ -13,6 +13,8 @@ from .._vectors import Array, chunk_rows
 from ._arrays import map_array, read_named
 from ._source import Result, Source
 
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
 
 @contextlib.contextmanager
 def open_hdf5(source: Source) -> Iterator[Any]:

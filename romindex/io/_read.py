@@ -9,6 +9,7 @@ from typing import Any
 
 from .._arguments import one_of, whole_number
 from ._arrow import read_arrow, read_parquet
+from ._hdf5 import SIGNATURE as HDF5_SIGNATURE
 from ._hdf5 import read_hdf5
 from ._jsonl import read_jsonl
 from ._lines import looks_like_json
@@ -53,7 +54,7 @@ _ALIASES = {
 _MAGIC = {
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "npz",
-    b"\x89HDF\r\n\x1a\n": "hdf5",
+    HDF5_SIGNATURE: "hdf5",
     b"PAR1\x15": "parquet",
     b"ARROW1\0\0": "arrow",
     b"\xff\xff\xff\xff": "arrow",

@@ -201,5 +201,5 @@ def test_benchmark(tmp_path):
         file.update(test=X[:1], neighbors=[[7]])
     with pytest.raises(ValueError, match="not among the 7 row numbers"):
         read_benchmark(path)
-    np.save(tmp_path / "a.npy", X)
-    assert read_benchmark(tmp_path / "a.npy") is None
+    (tmp_path / "a.bin").write_bytes(vecs(X))
+    assert read_benchmark(tmp_path / "a.bin") is None

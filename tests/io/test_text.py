@@ -17,6 +17,7 @@ from romindex.io._id_list import read_ids
 
 CLEAN = "id,kind,x,y\ncafé,cat,0.5,-1.25\nb 2,dog,1234.5,2.0\n007,cat,3.0,0.001\n"
 VECTORS, IDS = [[0.5, -1.25], [1234.5, 2.0], [3.0, 0.001]], ["café", "b 2", "007"]
+AWKWARD = "ab1 ,;.\t|\"'\n#[]é"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -171,6 +172,7 @@ def test_options(read):
         (CLEAN.encode("cp1252"), "read as cp1252"),
         ("9 0.5 1.5\n6 1.5 2.5\n", "column 0 has only whole numbers"),
         ("x,y\n9007199254740993,1\n", "rounded"),
+        ("1,2,\n3,4,\n", "left out column 2 (empty)"),
     ],
 )
 def test_guesses_are_said(read, capsys, content, notice):
@@ -205,9 +207,6 @@ def test_awkward_ids_survive_any_dialect(read, rng, monkeypatch):
         assert read(file.getvalue()) == (values.tolist(), ids), file.getvalue()
 
 
-AWKWARD = "ab1 ,;.\t|\"'\n#[]é"
-
-
 def test_what_comes_after_the_sample_counts(read, capsys):
     rows = "".join(f"{n},0.5\n" for n in range(1200))
     assert read("id,x\n" + rows + "007,1\n")[1][-2:] == ["1199", "007"]
@@ -220,14 +219,14 @@ def test_what_comes_after_the_sample_counts(read, capsys):
 def test_a_large_file_is_not_held(tmp_path, monkeypatch):
     monkeypatch.setattr(_spool, "_MEMORY_BYTES", 1 << 16)
     monkeypatch.setattr(_lines, "_BATCH_CHARACTERS", 1 << 16)
-    (tmp_path / "a.csv").write_text(("0.33333333333333331," * 49 + "2.5\n") * 20_000)
+    (tmp_path / "a.csv").write_text(("0.33333333333333331," * 49 + "2.5\n") * 12_000)
     tracemalloc.start()
     try:
         vectors, _ = read_vectors(tmp_path / "a.csv")
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert vectors.shape == (20_000, 50) and vectors[-1, 0] == 1 / 3 and peak < vectors.nbytes / 2
+    assert vectors.shape == (12_000, 50) and vectors[-1, 0] == 1 / 3 and peak < vectors.nbytes / 2
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs /dev/fd")
