@@ -100,6 +100,7 @@ def race_threads(rounds):
 def race_shortcuts(rounds):
     heading("the whole product, with a shorter last block")
     for width, size, sampling in (
+        (1024, 256, "without_replacement"),
         (1024, 256, "first"),
         (4096, 64, "first"),
         (1024, 8, "without_replacement"),

@@ -26,6 +26,7 @@ class ProductPlan(BatchPlan):
         complex_blocks: int,
         rows: Array,
         n_in_order: int,
+        close_rows: bool,
         folded_span: int,
         partial_span: int,
         part_signs: Array,

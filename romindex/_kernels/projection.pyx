@@ -21,6 +21,7 @@ cdef extern from "simd/transforms.h" nogil:
         const void* diagonals
         int64_t n_in_order
         const int32_t* rows
+        bint close_rows
         int64_t folded_span, partial_span
         const void* part_signs
 
@@ -39,7 +40,8 @@ cdef extern from "simd/transforms.h" nogil:
 
 cpdef cnp.ndarray aligned_empty(int64_t n_rows, int64_t width, cnp.dtype dtype):
     """An uninitialised matrix that starts on a cache line."""
-    cdef cnp.ndarray memory = np.empty(<object>n_rows * width * dtype.itemsize + 64, np.uint8)
+    cdef cnp.npy_intp n_bytes = <object>n_rows * width * dtype.itemsize + 64
+    cdef cnp.ndarray memory = cnp.PyArray_EMPTY(1, &n_bytes, cnp.NPY_UINT8, 0)
     return np.ndarray((n_rows, width), dtype, memory, -<uintptr_t>cnp.PyArray_DATA(memory) & 63)
 
 
@@ -110,7 +112,7 @@ cdef class ProductPlan(BatchPlan):
     cdef rom_product product
 
     def __init__(self, dtype, *, n_features, span, paley, factors, diagonals, complex_blocks, rows,
-                 n_in_order, folded_span, partial_span, part_signs):
+                 n_in_order, close_rows, folded_span, partial_span, part_signs):
         self.start(dtype)
         self.product = rom_product(
             n_features=n_features,
@@ -126,6 +128,7 @@ cdef class ProductPlan(BatchPlan):
             diagonals=self.keep(diagonals, dtype),
             n_in_order=n_in_order,
             rows=<int32_t*>self.keep(rows, np.int32),
+            close_rows=close_rows,
             folded_span=folded_span,
             partial_span=partial_span,
             part_signs=self.keep(part_signs, dtype),

@@ -74,8 +74,8 @@ def compare(
     trial = _Trial(vectors.take(chosen, np.float64), kernel, rng)
     seeds = rng.integers(1 << 62, size=repeats).tolist()
     with Progress(progress) as bar:
-        bar.stage("comparing matrices", len(names) * len(sizes) * repeats)
-        rows = [trial.summarise(name, size, seeds, bar) for name in names for size in sizes]
+        bar.stage("comparing matrices", len(names) * repeats)
+        rows = [row for name in names for row in trial.run(name, sizes, seeds, bar)]
     return Report(rows, kernel, trial.one_gaussian_error)
 
 
@@ -100,6 +100,8 @@ class _Trial:
         rows = gram.unit_rows(sample) if self.angular else ScaledRows(Vectors(sample))[0 : len(sample)]
         self.rows = rows.astype(np.float32)
         self.exact = gram.angular_kernel(rows, rows) if self.angular else rows @ rows.T
+        self.exact_float32 = self.exact.astype(np.float32)
+        self.buffer = np.empty_like(self.exact_float32)
         self.size = gram.sum_of_squares(self.exact)
         self.sums = DotSums.of(Vectors(rows))
         self.one_gaussian_error = (
@@ -114,21 +116,26 @@ class _Trial:
         slack = 1e-7 * np.abs(nearest).max(axis=1, keepdims=True)  # a row tied with the last counts too
         self.least_neighbor = nearest.min(axis=1, keepdims=True) - slack
 
-    def summarise(self, matrix: str, n_components: int, seeds: list[int], bar: Progress) -> dict[str, Any]:
+    def run(self, matrix: str, sizes: list[int], seeds: list[int], bar: Progress) -> list[dict[str, Any]]:
         scores = []
         for seed in seeds:
-            projection = Projection(self.rows.shape[1], n_components, matrix, seed=seed)
-            scores.append(self._score(projection))
+            projections = Projection._at_sizes(self.rows.shape[1], sizes, matrix, seed)
+            scores.append([self._score(projection) for projection in projections])
             bar.advance()
-        gram_errors, recalls, seconds = np.array(scores).T
+        by_size = np.transpose(scores, (1, 2, 0))
+        return [self._row(projection, *each) for projection, each in zip(projections, by_size, strict=True)]
+
+    def _row(
+        self, projection: Projection, gram_errors: Array, recalls: Array, seconds: Array
+    ) -> dict[str, Any]:
         error = math.sqrt(np.mean(gram_errors**2))
-        spread = np.std(gram_errors**2, ddof=1) if len(seeds) > 1 else math.nan
+        spread = np.std(gram_errors**2, ddof=1) if len(gram_errors) > 1 else math.nan
         outputs = projection._n_outputs
         return {
-            "matrix": matrix,
-            "n_components": n_components,
+            "matrix": projection.matrix,
+            "n_components": projection.n_components,
             "gram_error": error,
-            "std_error": float(spread / (2 * error * math.sqrt(len(seeds)))) if error else 0.0,
+            "std_error": float(spread / (2 * error * math.sqrt(len(gram_errors)))) if error else 0.0,
             "predicted": self._predicted(projection),
             "recall": float(recalls.mean()),
             "seconds_per_vector": float(seconds.min()) / len(self.rows),
@@ -140,13 +147,14 @@ class _Trial:
         start = time.perf_counter()
         out = (projection.sign_codes if self.angular else projection.transform)(self.rows, threads=1)
         seconds = time.perf_counter() - start
-        estimated = gram.angular_estimate(out, out, n_outputs) if self.angular else out @ out.T
+        features = gram.code_signs(out, n_outputs) if self.angular else out
+        estimated = np.matmul(features, features.T, out=self.buffer)
         found = self.exact[self.queries, self._nearest(estimated)] >= self.least_neighbor
-        return (
-            gram.relative_size(gram.sum_of_squares(self.exact - estimated), self.size),
-            found.mean(),
-            seconds,
-        )
+        if self.angular:
+            estimated /= n_outputs
+        estimated -= self.exact_float32
+        squared_error = np.einsum("ij,ij->i", estimated, estimated).sum(dtype=np.float64)
+        return gram.relative_size(squared_error, self.size), found.mean(), seconds
 
     def _nearest(self, similarities: Array) -> Array:
         scores = similarities[self.queries[:, 0]]

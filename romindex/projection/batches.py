@@ -1,5 +1,7 @@
 """Runs a plan over many rows, on threads."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._kernels.projection import BatchPlan, DensePlan, aligned_empty
@@ -8,6 +10,14 @@ from .._vectors import Array, Vectors, chunk_rows
 
 _DENSE_PRODUCTS_PER_RANGE = 1 << 27
 _LEAST_DENSE_ROWS = 24
+
+
+def run_rows(work: Callable[[int, int], object], n_rows: int, step: int, threads: int | None) -> None:
+    """`run_ranges`, less its microseconds of setting up when there is one range and nothing to check."""
+    if n_rows <= step and (threads is None or (type(threads) is int and threads > 0)):
+        work(0, n_rows)
+    else:
+        run_ranges(work, n_rows, step, thread_count(threads))
 
 
 def project(plan: BatchPlan, vectors: Vectors, threads: int | None, as_signs: bool) -> Array:
@@ -32,5 +42,5 @@ def project(plan: BatchPlan, vectors: Vectors, threads: int | None, as_signs: bo
     if isinstance(plan, DensePlan):
         products = plan.n_features * plan.n_outputs
         step = max(min(step, _DENSE_PRODUCTS_PER_RANGE // products), _LEAST_DENSE_ROWS)
-    run_ranges(work, n_rows, step, thread_count(threads))
+    run_rows(work, n_rows, step, threads)
     return out

@@ -13,7 +13,10 @@ from .projection import MATRICES, Projection, generator
 
 Nonlinearity = str | Callable[[Array], Any]
 
-_MIN_ORDER = 64  # narrower SD products have too few distinct directions
+# The rows of a narrow SD product point in few directions, which biases the kernel. Padding and two more
+# blocks give them many.
+_MIN_ORDER = 64
+_NARROW_BLOCKS = 5
 
 
 def _erf(values: Array) -> Array:
@@ -49,7 +52,10 @@ class FeatureMap:
         if one_of("matrix", matrix, MATRICES) in COMPLEX_MATRICES:
             raise ValueError(f"kernel features need a real matrix, and {matrix!r} is complex")
         n_rows = (self.n_components + 1) // 2 if self.f == "rbf" else self.n_components
-        self.projection = Projection._padded(n_features, n_rows, matrix, min_order=_MIN_ORDER, seed=seed)
+        blocks = _NARROW_BLOCKS if n_features <= _MIN_ORDER else 3
+        self.projection = Projection._padded(
+            n_features, n_rows, matrix, min_order=_MIN_ORDER, blocks=blocks, seed=seed
+        )
 
         # These undo the projection's scale, and leave each row as long as a Gaussian vector.
         rng = generator(self.projection.seed, purpose=1)

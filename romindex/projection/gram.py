@@ -68,12 +68,12 @@ def paired_angular_kernel(left: Array, right: Array) -> Array:
     return 1 - half_angles * (4 / math.pi)
 
 
+def code_signs(codes: Array, n_bits: int) -> Array:
+    """Packed codes as ±1, in a type in which their dot products are exact."""
+    bits = np.unpackbits(codes, axis=1, count=n_bits, bitorder="little").view(np.int8)
+    return (2 * bits - 1).astype(np.float32 if n_bits <= 1 << 24 else np.float64)
+
+
 def angular_estimate(left: Array, right: Array, n_bits: int) -> Array:
     """1 - 2·hamming/bits between packed sign codes, in float64."""
-    dtype = np.float32 if n_bits <= 1 << 24 else np.float64  # the sums are exact in either
-
-    def signs(codes: Array) -> Array:
-        return 2 * np.unpackbits(codes, axis=1, count=n_bits, bitorder="little").astype(dtype) - 1
-
-    first = signs(left)
-    return np.divide(first @ (first if right is left else signs(right)).T, n_bits, dtype=np.float64)
+    return np.divide(code_signs(left, n_bits) @ code_signs(right, n_bits).T, n_bits, dtype=np.float64)

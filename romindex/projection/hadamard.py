@@ -1,17 +1,21 @@
 """The fast Walsh-Hadamard transform."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.fwht import fwht_rows
-from .._threads import run_ranges, thread_count
 from .._vectors import Array, chunk_rows
+from .batches import run_rows
 
 _KERNEL_TYPES = frozenset(map(np.dtype, (np.float32, np.float64, np.complex64, np.complex128)))
 
 
 def fwht(x: ArrayLike, out: Array | None = None, threads: int | None = None) -> Array:
     """The normalised Walsh-Hadamard transform of the last axis. It is its own inverse.
+
+    As in `numpy.fft`, NaN or infinity spreads through its row of the result.
 
     Parameters
     ----------
@@ -25,7 +29,8 @@ def fwht(x: ArrayLike, out: Array | None = None, threads: int | None = None) -> 
     Returns
     -------
     ndarray of shape (..., n)
-        ``x @ scipy.linalg.hadamard(n) / sqrt(n)``.
+        ``x @ scipy.linalg.hadamard(n) / sqrt(n)``. float64, complex64 and complex128 keep their type; other
+        real types give float32.
 
     Examples
     --------
@@ -38,10 +43,7 @@ def fwht(x: ArrayLike, out: Array | None = None, threads: int | None = None) -> 
     direct = out is x or (out is not None and _suits_kernel(out) and not np.may_share_memory(x, out))
     target = out if out is not None and direct else np.empty(x.shape, x.dtype)
     n_rows, step = x.size // x.shape[-1], chunk_rows(x.shape[-1])
-    if n_rows <= step and threads is None:
-        fwht_rows(x, target, 0, n_rows)
-    else:
-        run_ranges(lambda start, stop: fwht_rows(x, target, start, stop), n_rows, step, thread_count(threads))
+    run_rows(functools.partial(fwht_rows, x, target), n_rows, step, threads)
     if out is None or direct:
         return target
     out[...] = target

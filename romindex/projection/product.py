@@ -17,8 +17,10 @@ SAMPLINGS = ("without_replacement", "with_replacement", "first")
 
 _QUARTER_TURNS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 _WIDEST_VECTOR = 16
+# Where the kernel's other ways to its last rows begin to pay, as measured.
 _PARTIAL_SPAN = 256
 _VALUES_PER_PARTIAL_SUM = 16
+_CLOSE_GAP = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,10 @@ class ProductMap:
         else:
             angles = rng.uniform(0, 2 * math.pi, layout.phases_shape[:-1])
             phases = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-        rows = rng.choice(order, layout.n_sampled, replace=layout.sampling == "with_replacement")
+        if layout.sampling == "with_replacement":
+            rows = rng.integers(order, size=layout.n_sampled)
+        else:
+            rows = np.sort(rng.choice(order, layout.n_sampled, replace=False))
         return cls(layout, signs, phases, rows.astype(np.int32))
 
     @classmethod
@@ -153,6 +158,7 @@ class ProductMap:
             complex_blocks=layout.complex_blocks,
             rows=rows,
             n_in_order=out_of_order[0] // self.order * self.order if len(out_of_order) else len(rows),
+            close_rows=len(last_rows) * _CLOSE_GAP >= self.order and bool((np.diff(last_rows) >= 0).all()),
             folded_span=folded_span,
             partial_span=partial_span,
             part_signs=structure.leading_rows(last_rows // partial_span, partial_span)

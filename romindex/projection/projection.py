@@ -231,6 +231,19 @@ class Projection:
         projection._draw(min_order)
         return projection
 
+    @classmethod
+    def _at_sizes(cls, n_features: int, sizes: Sequence[int], matrix: str, seed: int) -> list["Projection"]:
+        """A draw at each size. Dense ones, being slow to draw, are the first rows of one matrix."""
+        if matrix not in DENSE_MATRICES:
+            return [cls(n_features, size, matrix, seed=seed) for size in sizes]
+        largest = cls(n_features, max(sizes), matrix, seed=seed)
+        weights = largest.to_dense()
+        projections = [cls.__new__(cls) for _ in sizes]
+        for projection, size in zip(projections, sizes, strict=True):
+            vars(projection).update(vars(largest), n_components=size)
+            projection._map = DenseMap(weights[:size] * (len(weights) / size) ** 0.5)
+        return projections
+
     def _state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """The saved form, which docs/matrices.md describes: settings for JSON, and arrays."""
         settings = {name: getattr(self, name) for name in _SETTINGS} | {"order": self._order}

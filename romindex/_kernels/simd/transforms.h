@@ -26,6 +26,7 @@ typedef struct {
     const void *diagonals; /* for each copy: its real diagonals, then real and imaginary parts; all scaled */
     int64_t n_in_order;    /* the copies that start before this output give their first rows, in order */
     const int32_t *rows;   /* each output's row within its copy */
+    int close_rows;        /* those of a last, partial copy ascend with short gaps */
     /* The last copy's last block can be cut short, in one of two ways. Zero for not. */
     int64_t folded_span;    /* its rows are the first of a Hadamard matrix this small, repeated across */
     int64_t partial_span;   /* its rows are few, so each is summed from transforms this small, */
@@ -50,8 +51,9 @@ static const uint32_t ROM_PALEY_28[28] = {
     0x0c8c3fe, 0xa6e6954, 0x3230ff2, 0x9b9a558, 0xc8c3fc2, 0x6e69568, 0x230ff0e, 0xb9a55a4, 0x8c3fc32,
     0xe695698};
 
-/* Scratch comes in buffers of this many values, which keeps each aligned. */
-static inline int64_t rom_product_buffer(const rom_product *product) { return (product->order + 15) / 16 * 16; }
+/* Scratch comes in buffers of this many values, which keeps each aligned and lets `gather` read whole pairs
+ * of vectors. */
+static inline int64_t rom_product_buffer(const rom_product *product) { return (product->order + 31) / 32 * 32; }
 
 static inline int64_t rom_product_scratch(const rom_product *product) {
     return rom_product_buffer(product) * (product->n_factors ? 3 : product->complex_blocks ? 2 : 1);
@@ -60,6 +62,8 @@ static inline int64_t rom_product_scratch(const rom_product *product) {
 #define T_JOIN_(job, type, form) rom_##job##_##type##_##form
 #define T_JOIN(job, type, form) T_JOIN_(job, type, form)
 #define T_UNROLL _Pragma("GCC unroll 32")
+/* Keeps two pointers as they are written. Left alone, GCC makes one for every offset, and spills them. */
+#define T_OPAQUE(first, second) __asm__("" : "+r"(first), "+r"(second))
 
 #define T_REAL float
 #define T_TYPE f32

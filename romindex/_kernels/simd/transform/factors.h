@@ -4,9 +4,11 @@
  * 60, 140 and 252 additions in place of 132, 380 and 756. Unrolling turns the table into code. */
 T_INLINE void T(paley_of)(const T_REAL *in, T_REAL *out, int64_t gap, const int order, const uint32_t *negative) {
     for (int64_t at = 0; at < gap; at += T_LANES) {
+        const T_REAL *four = in + at;
+        T_REAL *to = out + at;
         T_VECTOR totals[28];
-        T_UNROLL for (int column = 0; column < order; column += 4) {
-            const T_REAL *four = in + at + column * gap;
+        T_UNROLL for (int column = 0; column < order; column += 4, four += 4 * gap) {
+            T_OPAQUE(four, to);
             T_VECTOR a = T(load)(four), b = T(load)(four + gap);
             T_VECTOR c = T(load)(four + 2 * gap), d = T(load)(four + 3 * gap);
             T_UNROLL for (int row = 0; row < order; row++) {
@@ -17,7 +19,10 @@ T_INLINE void T(paley_of)(const T_REAL *in, T_REAL *out, int64_t gap, const int 
                 totals[row] = column == 0 ? sum : signs & 1 ? totals[row] - sum : totals[row] + sum;
             }
         }
-        T_UNROLL for (int row = 0; row < order; row++) T(store)(out + at + row * gap, totals[row]);
+        T_UNROLL for (int row = 0; row < order; row += 4, to += 4 * gap) {
+            T_OPAQUE(four, to);
+            T_UNROLL for (int i = 0; i < 4; i++) T(store)(to + i * gap, totals[row + i]);
+        }
     }
 }
 

@@ -37,4 +37,3 @@ T_INLINE T_VECTOR T(splat)(T_REAL value) { return value - (T_VECTOR){0}; }
 #undef T_TILE_ROWS
 #undef T_FMA
 #undef T_POSITIVE
-#undef T_GATHER

@@ -4,8 +4,7 @@
  * T_STAGES     a pass does this many butterfly stages, on 2^T_STAGES registers
  * T_TILE_ROWS  rows that a dense product takes at once
  * T_FMA        a * b + c
- * T_POSITIVE   a bit for each lane that is above zero
- * T_GATHER     the values at T_LANES indices, where an instruction does it */
+ * T_POSITIVE   a bit for each lane that is above zero */
 
 #if T_SIZE == 4
 #define T_BY_SIZE(for_float, for_double) for_float
@@ -49,9 +48,6 @@
 #define T_POSITIVE(v)                                                 \
     T_BY_SIZE(_mm512_cmp_ps_mask(v, _mm512_setzero_ps(), _CMP_GT_OQ), \
               _mm512_cmp_pd_mask(v, _mm512_setzero_pd(), _CMP_GT_OQ))
-#define T_GATHER(values, indices)                                          \
-    T_BY_SIZE(_mm512_i32gather_ps(_mm512_loadu_si512(indices), values, 4), \
-              _mm512_i32gather_pd(_mm256_loadu_si256((const __m256i *)(indices)), values, 8))
 #include "form.h"
 
 #elif defined(ROM_ARM)

@@ -6,7 +6,7 @@ typedef struct {
     int uniform;           /* or, if this is set, the same T_UNIFORM over and over */
     int paired;            /* leaves out the first stage, so that complex numbers stay whole */
     const char *ahead;     /* fetches from here, */
-    int64_t pace;          /* this many bytes for every 64 loaded */
+    int64_t pace;          /* this many bytes for every 128 loaded */
 } T(intake);
 
 #define T_UNIFORM (16 * T_LANES)
@@ -51,8 +51,10 @@ T_FUNCTION void T(hadamard)(T(intake) *intake, const T_REAL *in, T_REAL *work, T
 typedef T_BY_SIZE(int32_t, int64_t) T(lane_numbers) __attribute__((vector_size(T_BYTES)));
 #define T_SWAP(v, gap) __builtin_shuffle(v, (T(lane_numbers)){T_EACH_LANE(T_PARTNER, gap)})
 #endif
-/* A stage within one vector: a shuffle and a multiply-add with 1 and -1. */
-#define T_LANE_STAGE(v, gap) v = T_FMA(v, ((T_VECTOR){T_EACH_LANE(T_SIGN, gap)}), T_SWAP(v, gap))
+/* A stage within each of `n` vectors: a shuffle and a multiply-add with 1 and -1. */
+#define T_LANE_STAGE(v, n, gap)            \
+    T_UNROLL for (int i = 0; i < (n); i++) \
+        v[i] = T_FMA(v[i], ((T_VECTOR){T_EACH_LANE(T_SIGN, gap)}), T_SWAP(v[i], gap))
 
 T_INLINE void T(register_stages)(T_VECTOR *v, const int stages) {
     T_UNROLL for (int stage = 0; stage < stages; stage++)
@@ -64,60 +66,47 @@ T_INLINE void T(register_stages)(T_VECTOR *v, const int stages) {
             }
 }
 
-T_INLINE void T(first_pass_of)(T(intake) *intake, const T_REAL *in, T_REAL *out, int64_t count, const int stages,
-                               const int paired) {
-    const int64_t step = T_LANES << stages, weight_step = intake->uniform ? 0 : step, pace = intake->pace;
-    const T_REAL *weights = intake->weights;
+/* The stages within a vector, and `stages` more between neighbouring vectors. */
+T_INLINE void T(first_pass)(T(intake) *intake, const T_REAL *in, T_REAL *out, int64_t count, const int stages) {
+    const int n = 1 << stages, paired = intake->paired;
+    const int64_t weight_step = intake->uniform ? 0 : n * T_LANES, pace = intake->pace;
+    const T_REAL *weights = intake->weights, *end = in + count;
     const char *ahead = intake->ahead;
-    for (int64_t at = 0; at < count; at += step, weights += weight_step) {
+    do {
         T_VECTOR v[1 << T_STAGES];
-        T_UNROLL for (int i = 0; i < 1 << stages; i++) {
-            if (i * T_BYTES % 64 == 0 && T_BYTES << stages >= 64) {
-                __builtin_prefetch(ahead, 0, 2);
-                ahead += pace;
-            }
-            v[i] = T(load)(in + at + i * T_LANES) * T(load)(weights + i * T_LANES);
-            if (!paired) T_LANE_STAGE(v[i], 1);
+        T_UNROLL for (int i = 0; i < n; i++) v[i] = T(load)(in + i * T_LANES) * T(load)(weights + i * T_LANES);
+        T_UNROLL for (int i = 0; i < n * T_BYTES; i += 128) __builtin_prefetch(ahead, 0, 2), ahead += pace;
+        if (!paired) {
+            T_LANE_STAGE(v, n, 1);
+        }
 #if T_LANES > 2
-            T_LANE_STAGE(v[i], 2);
+        T_LANE_STAGE(v, n, 2);
 #endif
 #if T_LANES > 4
-            T_LANE_STAGE(v[i], 4);
+        T_LANE_STAGE(v, n, 4);
 #endif
 #if T_LANES > 8
-            T_LANE_STAGE(v[i], 8);
+        T_LANE_STAGE(v, n, 8);
 #endif
-        }
         T(register_stages)(v, stages);
-        T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + at + i * T_LANES, v[i]);
-    }
+        T_UNROLL for (int i = 0; i < n; i++) T(store)(out + i * T_LANES, v[i]);
+        in += n * T_LANES, out += n * T_LANES, weights += weight_step;
+        T_OPAQUE(in, out);
+    } while (in < end);
     intake->weights = weights;
     intake->ahead = ahead;
 }
 
-/* The stages within a vector, and `stages` more between neighbouring vectors. */
-T_FUNCTION void T(first_pass)(T(intake) *intake, const T_REAL *in, T_REAL *out, int64_t count, int stages) {
-    T_UNROLL for (int known = 0; known <= T_STAGES; known++)
-        if (stages == known) {
-            if (intake->paired) T(first_pass_of)(intake, in, out, count, known, 1);
-            else T(first_pass_of)(intake, in, out, count, known, 0);
-        }
-}
-
-T_INLINE void T(later_pass_of)(const T_REAL *in, T_REAL *out, int64_t count, int64_t gap, const int stages) {
-    for (int64_t start = 0; start < count; start += gap << stages)
-        for (int64_t at = start; at < start + gap; at += T_LANES) {
-            T_VECTOR v[1 << T_STAGES];
-            T_UNROLL for (int i = 0; i < 1 << stages; i++) v[i] = T(load)(in + at + i * gap);
-            T(register_stages)(v, stages);
-            T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + at + i * gap, v[i]);
-        }
-}
-
 /* `stages` stages, the first between values `gap` apart. */
-T_FUNCTION void T(later_pass)(const T_REAL *in, T_REAL *out, int64_t count, int64_t gap, int stages) {
-    T_UNROLL for (int known = 1; known <= T_STAGES; known++)
-        if (stages == known) T(later_pass_of)(in, out, count, gap, known);
+T_INLINE void T(later_pass)(const T_REAL *in, T_REAL *out, int64_t count, const int64_t gap, const int stages) {
+    for (const T_REAL *end = in + count; in < end; in += (gap << stages) - gap, out += (gap << stages) - gap)
+        _Pragma("GCC unroll 1") for (const T_REAL *stop = in + gap; in < stop; in += T_LANES, out += T_LANES) {
+            T_VECTOR v[1 << T_STAGES];
+            T_UNROLL for (int i = 0; i < 1 << stages; i++) v[i] = T(load)(in + i * gap);
+            T(register_stages)(v, stages);
+            T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + i * gap, v[i]);
+            T_OPAQUE(in, out);
+        }
 }
 
 /* Transforms each `span` of `count` values, unnormalised. `work` holds them between passes. Any two of the
@@ -125,16 +114,20 @@ T_FUNCTION void T(later_pass)(const T_REAL *in, T_REAL *out, int64_t count, int6
 T_FUNCTION void T(hadamard)(T(intake) *intake, const T_REAL *in, T_REAL *work, T_REAL *out, int64_t count,
                             int64_t span) {
     int stages = __builtin_ctzll((uint64_t)span / T_LANES);
-    if (stages <= T_STAGES) {
-        T(first_pass)(intake, in, out, count, stages);
+    if (stages > 2 * T_STAGES) { /* depth first, eight lines at a time: sixteen would overflow a cache set */
+        for (int64_t at = 0; at < count; at += span) {
+            for (int64_t part = at; part < at + span; part += span / 8)
+                T(hadamard)(intake, in + part, work + part, work + part, span / 8, span / 8);
+            T(later_pass)(work + at, out + at, span, span / 8, 3);
+        }
         return;
     }
-    int last = stages <= 2 * T_STAGES ? stages / 2 : 3; /* 16 far-apart lines would overflow a cache set */
-    int64_t group = count * T_SIZE <= 16384 ? count : span; /* past the first cache, go depth first */
-    for (int64_t at = 0; at < count; at += group) {
-        T(hadamard)(intake, in + at, work + at, work + at, group, span >> last);
-        T(later_pass)(work + at, out + at, group, span >> last, last);
-    }
+    /* Each size gets its own code, in which every offset is a constant. */
+    int last = stages > T_STAGES ? stages / 2 : 0;
+    T_UNROLL for (int known = 0; known <= T_STAGES; known++)
+        if (stages - last == known) T(first_pass)(intake, in, last ? work : out, count, known);
+    T_UNROLL for (int known = T_STAGES + 1; known <= 2 * T_STAGES; known++)
+        if (stages == known) T(later_pass)(work, out, count, T_LANES << (known - known / 2), known / 2);
 }
 
 #undef T_EACH_LANE
@@ -153,7 +146,7 @@ T_FUNCTION void T(fwht)(const T_REAL *in, T_REAL *out, int64_t count, int64_t sp
     int use_scratch = group * T_SIZE <= ROM_FWHT_SCRATCH && (uintptr_t)out % T_BYTES;
     for (int64_t at = 0; at < count; at += group) {
         int64_t left = count - at;
-        T(intake) intake = {weights, 1, paired, (const char *)(in + at + (left >= 2 * group ? group : 0)), 64};
+        T(intake) intake = {weights, 1, paired, (const char *)(in + at + (left >= 2 * group ? group : 0)), 128};
         T(hadamard)(&intake, in + at, use_scratch ? scratch : out + at, out + at, left < group ? left : group, span);
     }
 }

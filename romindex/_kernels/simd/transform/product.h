@@ -43,10 +43,23 @@ T_FUNCTION void T(partial_block)(const rom_product *product, T(intake) *intake, 
     }
 }
 
-T_INLINE void T(gather)(const T_REAL *values, const int32_t *rows, int64_t kept, T_REAL *out) {
+T_INLINE void T(gather)(const T_REAL *values, const int32_t *rows, int64_t kept, int close_rows, T_REAL *out) {
     int64_t i = 0;
-#ifdef T_GATHER
-    for (; i + T_LANES <= kept; i += T_LANES) T(store)(out + i, T_GATHER(values, rows + i));
+#if T_LANES == 16
+    /* With AVX-512, sixteen close rows come from a few shuffles of 32 values each: faster than its gather. */
+    for (; close_rows && i + 16 <= kept; i += 16) {
+        int32_t start = rows[i] & -32, last = rows[i + 15];
+        __m512i wanted = _mm512_sub_epi32(_mm512_loadu_si512(rows + i), _mm512_set1_epi32(start));
+        __m512 picked = _mm512_permutex2var_ps(T(load)(values + start), wanted, T(load)(values + start + 16));
+        while ((start += 32) <= last) {
+            wanted = _mm512_sub_epi32(wanted, _mm512_set1_epi32(32));
+            __m512 later = _mm512_permutex2var_ps(T(load)(values + start), wanted, T(load)(values + start + 16));
+            picked = _mm512_mask_blend_ps(_mm512_movepi32_mask(wanted), later, picked);
+        }
+        T(store)(out + i, picked);
+    }
+#else
+    (void)close_rows;
 #endif
     _Pragma("GCC unroll 4") for (; i < kept; i++) out[i] = values[rows[i]];
 }
@@ -62,7 +75,7 @@ T_FUNCTION void T(last_block)(const rom_product *product, int64_t first, T(intak
     }
     if (!whole && product->folded_span) T(folded_block)(product, intake, in, work);
     else T(block)(product, intake, in, work, whole && in_order ? out : work, spare);
-    if (!in_order) T(gather)(work, product->rows + first, kept, out);
+    if (!in_order) T(gather)(work, product->rows + first, kept, !whole && product->close_rows, out);
     else if (!whole) memcpy(out, work, (size_t)kept * T_SIZE);
 }
 
@@ -96,7 +109,7 @@ T_FUNCTION void T(product)(const rom_product *product, const T_REAL *row, const 
     const T_REAL *diagonals = product->diagonals;
     T_REAL *spare = product->n_factors ? scratch + 2 * rom_product_buffer(product) : NULL;
     /* Fetching the next row in one burst would stall, so it is spread over the blocks. */
-    T(intake) intake = {NULL, 0, 0, (const char *)next, n_diagonals == 1 ? 64 : n_diagonals == 2 ? 32 : 22};
+    T(intake) intake = {NULL, 0, 0, (const char *)next, n_diagonals == 1 ? 128 : n_diagonals == 2 ? 64 : 43};
     for (int64_t first = 0; first < product->n_components; first += order, diagonals += n_diagonals * order) {
         const T_REAL *in = row;
         if (n_features < order) {

@@ -16,22 +16,26 @@ T_FUNCTION int T(all_finite)(const T_REAL *values, int64_t count) {
     return T(rest_is_finite)(zeros, values + at, count - at);
 }
 
+#define T_GROUP (T_LANES < 8 ? 8 / T_LANES : 1) /* vectors that fill whole bytes */
+
+T_INLINE uint8_t *T(pack_group)(const T_REAL *values, uint8_t *code, T_VECTOR *zeros) {
+    uint16_t bits = 0;
+    T_UNROLL for (int i = 0; i < T_GROUP; i++) {
+        T_VECTOR v = T(load)(values + i * T_LANES);
+        bits |= (uint16_t)((unsigned)T_POSITIVE(v) << i * T_LANES);
+        zeros[i] = T_FMA(v, T(splat)(0), zeros[i]);
+    }
+    if (T_LANES == 16) memcpy(code, &bits, 2); /* only x86, which is little-endian, has 16 lanes */
+    else *code = (uint8_t)bits;
+    return code + T_GROUP * T_LANES / 8;
+}
+
 T_FUNCTION int T(pack_signs)(const T_REAL *values, int64_t count, uint8_t *code) {
-    enum { GROUP = T_LANES < 8 ? 8 / T_LANES : 1 }; /* vectors that fill whole bytes */
     T_VECTOR zero = T(splat)(0), zeros[4] = {zero, zero, zero, zero};
     int64_t at = 0;
     for (; at + 4 * T_LANES <= count; at += 4 * T_LANES)
-        T_UNROLL for (int first = 0; first < 4; first += GROUP) {
-            uint16_t bits = 0;
-            T_UNROLL for (int i = first; i < first + GROUP; i++) {
-                T_VECTOR v = T(load)(values + at + i * T_LANES);
-                bits |= (uint16_t)((unsigned)T_POSITIVE(v) << (i - first) * T_LANES);
-                zeros[i] = T_FMA(v, zero, zeros[i]);
-            }
-            if (T_LANES == 16) memcpy(code, &bits, 2); /* only x86, which is little-endian, has 16 lanes */
-            else *code = (uint8_t)bits;
-            code += GROUP * T_LANES / 8;
-        }
+        T_UNROLL for (int i = 0; i < 4; i += T_GROUP) code = T(pack_group)(values + at + i * T_LANES, code, zeros + i);
+    for (; at + T_GROUP * T_LANES <= count; at += T_GROUP * T_LANES) code = T(pack_group)(values + at, code, zeros);
     for (int64_t start = at; start < count; start += 8) {
         unsigned bits = 0;
         for (int i = 0; i < 8 && start + i < count; i++) bits |= (unsigned)(values[start + i] > 0) << i;
@@ -39,3 +43,5 @@ T_FUNCTION int T(pack_signs)(const T_REAL *values, int64_t count, uint8_t *code)
     }
     return T(rest_is_finite)(zeros, values + at, count - at);
 }
+
+#undef T_GROUP
