@@ -10,11 +10,13 @@ include its check for NaN and infinity.
 import argparse
 import time
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import romindex
+from romindex.projection.product import ProductMap
 
 MEGABYTE = 1 << 20
 LEAST_ROUND_SECONDS = 0.01
@@ -71,6 +73,8 @@ def race_gaussian(rounds):
         ("transform", 1024, 256, 5),
         ("transform", 4096, 1024, 15),
         ("sign_codes", 1024, 1024, 20),
+        ("transform", 50, 16, None),
+        ("transform", 128, 32, None),
         ("transform", 128, 128, None),
         ("transform", 384, 384, None),
         ("transform", 768, 768, None),
@@ -97,23 +101,18 @@ def race_threads(rounds):
         show(name, rows, best_seconds((partial(work, threads=2), partial(work, threads=1)), rounds), 1.7)
 
 
-def race_shortcuts(rounds):
-    heading("the whole product, with a shorter last block")
-    for width, size, sampling in (
-        (1024, 256, "without_replacement"),
-        (1024, 256, "first"),
-        (4096, 64, "first"),
-        (1024, 8, "without_replacement"),
-        (4096, 16, "without_replacement"),
-        (768, 4, "without_replacement"),
-    ):
+def race_folding(rounds):
+    heading("the same first rows, from a whole last block")
+    for width, size in ((1024, 256), (4096, 64)):
         rows = random_rows(width, MEGABYTE // 2)
-        short, whole = romindex.Projection(width, size, sampling=sampling), romindex.Projection(width, width)
-        works = [partial(projection.sign_codes, rows, threads=1) for projection in (short, whole)]
-        show(f"{width} → {size}, {sampling}", rows, best_seconds(works, rounds))
+        short, whole = (romindex.Projection(width, size, sampling="first") for _ in range(2))
+        with mock.patch.object(ProductMap, "_folded_span", return_value=0):
+            whole.transform(rows)  # makes its plan
+        works = [partial(projection.transform, rows, threads=1) for projection in (short, whole)]
+        show(f"transform {width} → {size}", rows, best_seconds(works, rounds))
 
 
-RACES = {"fwht": race_fwht, "gaussian": race_gaussian, "threads": race_threads, "shortcuts": race_shortcuts}
+RACES = {"fwht": race_fwht, "gaussian": race_gaussian, "threads": race_threads, "folding": race_folding}
 
 
 def main():

@@ -28,8 +28,6 @@ class ProductPlan(BatchPlan):
         n_in_order: int,
         close_rows: bool,
         folded_span: int,
-        partial_span: int,
-        part_signs: Array,
     ) -> None: ...
 
 class DensePlan(BatchPlan):

@@ -22,8 +22,7 @@ cdef extern from "simd/transforms.h" nogil:
         int64_t n_in_order
         const int32_t* rows
         bint close_rows
-        int64_t folded_span, partial_span
-        const void* part_signs
+        int64_t folded_span
 
     ctypedef struct rom_dense:
         int64_t n_features, n_outputs
@@ -112,7 +111,7 @@ cdef class ProductPlan(BatchPlan):
     cdef rom_product product
 
     def __init__(self, dtype, *, n_features, span, paley, factors, diagonals, complex_blocks, rows,
-                 n_in_order, close_rows, folded_span, partial_span, part_signs):
+                 n_in_order, close_rows, folded_span):
         self.start(dtype)
         self.product = rom_product(
             n_features=n_features,
@@ -130,8 +129,6 @@ cdef class ProductPlan(BatchPlan):
             rows=<int32_t*>self.keep(rows, np.int32),
             close_rows=close_rows,
             folded_span=folded_span,
-            partial_span=partial_span,
-            part_signs=self.keep(part_signs, dtype),
         )
         self.n_features = n_features
         self.n_outputs = len(rows) * (2 if complex_blocks else 1)

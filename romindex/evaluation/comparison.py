@@ -11,6 +11,7 @@ from .._arguments import one_of, whole_number
 from .._progress import Progress
 from .._vectors import Array, Vectors
 from ..projection import Projection, errors, gram
+from ..projection.batches import dot_rows
 from ..projection.projection import MATRICES, generator
 from .report import Report
 from .sums import DotSums, ScaledRows, one_bit_error, some_vectors
@@ -37,7 +38,7 @@ def compare(
     ----------
     X : array-like of shape (n, n_features)
     n_components : int or list of int, optional
-        By default four powers of two: those just under the width, or for "angular" no fewer than 8 to 64.
+        By default four powers of two: those just under the width, and for "angular" at least 8 to 64.
     matrices : str or list of str, optional
         Names as in `Projection`. By default, all six.
     kernel : {"dot", "angular"}
@@ -88,7 +89,7 @@ def _listed(name: str, given: Any, default: Iterable[Any]) -> list[Any]:
 
 
 def _default_sizes(width: int, kernel: str) -> list[int]:
-    top = max((width - 1).bit_length() - 1, 0) if kernel == "dot" else max(width.bit_length() - 1, 6)
+    top = max((width - 1).bit_length() - 1, 0 if kernel == "dot" else 6)
     return [1 << power for power in range(max(top + 1 - _N_SIZES, 0), top + 1)]
 
 
@@ -101,7 +102,6 @@ class _Trial:
         self.rows = rows.astype(np.float32)
         self.exact = gram.angular_kernel(rows, rows) if self.angular else rows @ rows.T
         self.exact_float32 = self.exact.astype(np.float32)
-        self.buffer = np.empty_like(self.exact_float32)
         self.size = gram.sum_of_squares(self.exact)
         self.sums = DotSums.of(Vectors(rows))
         self.one_gaussian_error = (
@@ -148,7 +148,7 @@ class _Trial:
         out = (projection.sign_codes if self.angular else projection.transform)(self.rows, threads=1)
         seconds = time.perf_counter() - start
         features = gram.code_signs(out, n_outputs) if self.angular else out
-        estimated = np.matmul(features, features.T, out=self.buffer)
+        estimated = dot_rows(features, features)
         found = self.exact[self.queries, self._nearest(estimated)] >= self.least_neighbor
         if self.angular:
             estimated /= n_outputs

@@ -138,7 +138,7 @@ class Report:
             )
         error_axes.set(title=f"Gram error, {self.kernel} kernel (lines are predicted)", ylim=(0, None))
         recall_axes.set(title="Recall of 10 neighbours", ylim=(0, 1.02))
-        time_axes.set(title="Microseconds per vector", yscale="log")
+        time_axes.set(title="Microseconds per vector", ylim=(0, None))
         for axes in all_axes:
             axes.set_xscale("log", base=2)
             axes.set_xlabel("bytes per vector")

@@ -44,3 +44,11 @@ def project(plan: BatchPlan, vectors: Vectors, threads: int | None, as_signs: bo
         step = max(min(step, _DENSE_PRODUCTS_PER_RANGE // products), _LEAST_DENSE_ROWS)
     run_rows(work, n_rows, step, threads)
     return out
+
+
+def dot_rows(left: Array, right: Array) -> Array:
+    """`left @ right.T`, for work that takes many products.
+
+    BLAS threads spin as they wait for each other: on a busy machine, a QR can take a hundred times as long.
+    """
+    return project(DensePlan(right.dtype, right), Vectors(left), None, as_signs=False)

@@ -9,9 +9,24 @@ from numpy.typing import DTypeLike
 
 from .._kernels.projection import BatchPlan, DensePlan
 from .._vectors import Array
+from .batches import dot_rows
 from .stored import stored_array
 
 DENSE_MATRICES = ("gaussian", "orthogonal")
+
+_SERIAL_QR_SIZE = 8000  # BLAS starts no threads for a matrix this small
+
+
+def _orthonormalise(rows: Array) -> None:
+    """Gram-Schmidt in place, by halves. It makes Gaussian rows Haar-distributed."""
+    if len(rows) == 1 or rows.size <= _SERIAL_QR_SIZE:
+        basis, triangle = np.linalg.qr(rows.T)
+        rows[:] = (basis * np.copysign(1, np.diagonal(triangle))).T
+        return
+    first, second = np.array_split(rows, 2)
+    _orthonormalise(first)
+    second -= dot_rows(dot_rows(second, first), first.T)
+    _orthonormalise(second)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +41,10 @@ class DenseMap:
         if matrix == "orthogonal":
             for start in range(0, n_components, n_features):
                 copy = weights[start : start + n_features]
-                basis, triangle = np.linalg.qr(copy.T)
-                lengths = np.sqrt(rng.chisquare(n_features, len(copy)))
-                copy[:] = (basis * np.copysign(lengths, np.diagonal(triangle))).T  # the signs make it Haar
+                _orthonormalise(copy)
+                if 2 * len(copy) > n_features and copy.size > _SERIAL_QR_SIZE:
+                    _orthonormalise(copy)  # nearly square, so ill-conditioned: once leaves rounding errors
+                copy *= np.sqrt(rng.chisquare(n_features, (len(copy), 1)))
         weights /= math.sqrt(n_components)
         return cls(weights)
 

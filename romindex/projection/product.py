@@ -17,10 +17,7 @@ SAMPLINGS = ("without_replacement", "with_replacement", "first")
 
 _QUARTER_TURNS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 _WIDEST_VECTOR = 16
-# Where the kernel's other ways to its last rows begin to pay, as measured.
-_PARTIAL_SPAN = 256
-_VALUES_PER_PARTIAL_SUM = 16
-_CLOSE_GAP = 12
+_CLOSE_GAP = 12  # sampled rows this far apart, on average, can be picked by shuffles
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +144,6 @@ class ProductMap:
 
         out_of_order = np.flatnonzero(rows != np.arange(len(rows)) % self.order)
         last_rows = rows[len(rows) - len(rows) % self.order :]
-        folded_span, partial_span = self._shortcut(last_rows)
         return ProductPlan(
             dtype,
             n_features=layout.n_features,
@@ -159,11 +155,7 @@ class ProductMap:
             rows=rows,
             n_in_order=out_of_order[0] // self.order * self.order if len(out_of_order) else len(rows),
             close_rows=len(last_rows) * _CLOSE_GAP >= self.order and bool((np.diff(last_rows) >= 0).all()),
-            folded_span=folded_span,
-            partial_span=partial_span,
-            part_signs=structure.leading_rows(last_rows // partial_span, partial_span)
-            if partial_span
-            else np.empty(0),
+            folded_span=self._folded_span(last_rows),
         )
 
     def _block_scales(self) -> Array:
@@ -174,16 +166,10 @@ class ProductMap:
         scales[-1] *= math.sqrt(self.order / self.layout.n_components)
         return scales
 
-    def _shortcut(self, rows: Array) -> tuple[int, int]:
-        """The folded span and the partial span for the last block, where one of them saves time."""
+    def _folded_span(self, rows: Array) -> int:
+        """The order to which the last block can be folded if only these rows are wanted, or 0 for none."""
         structure = self.layout.structure
-        if len(rows) == 0:
-            return 0, 0
-        folded = max(1 << int(rows.max()).bit_length(), min(_WIDEST_VECTOR, structure.span))
-        positive = all((factor[0] == 1).all() for factor in structure.outer)
-        if positive and folded <= structure.span and folded < self.order:
-            return folded, 0
-        partial = min(_PARTIAL_SPAN, structure.span)
-        if partial < self.order and len(rows) * _VALUES_PER_PARTIAL_SUM <= partial:
-            return 0, partial
-        return 0, 0
+        if len(rows) == 0 or any((factor[0] < 0).any() for factor in structure.outer):
+            return 0
+        span = max(1 << int(rows.max()).bit_length(), min(_WIDEST_VECTOR, structure.span))
+        return span if span <= structure.span and span < self.order else 0

@@ -45,14 +45,6 @@ def paley(order: int) -> Array:
     return (matrix * matrix[:, :1]).astype(np.int8)
 
 
-def sylvester_rows(rows: Array, order: int) -> Array:
-    """These rows of Sylvester's Hadamard matrix: -1 where row and column share an odd number of bits."""
-    signs = np.ones((len(rows), 1), np.int8)
-    for bit in range(order.bit_length() - 1):
-        signs = np.hstack([signs, np.where((rows[:, None] >> bit) & 1, -signs, signs)])
-    return signs
-
-
 def bit_reversal(order: int) -> Array:
     numbers = np.zeros(1, np.int64)
     while len(numbers) < order:
@@ -75,15 +67,6 @@ class Structure:
     @property
     def order(self) -> int:
         return self.span * math.prod(map(len, self.outer))
-
-    def leading_rows(self, rows: Array, span: int) -> Array:
-        """These rows of L, where the Kronecker product is L ⊗ Sylvester(`span`)."""
-        rows, within = np.divmod(rows, self.span // span)
-        signs = sylvester_rows(within, self.span // span)
-        for factor in reversed(self.outer):
-            rows, within = np.divmod(rows, len(factor))
-            signs = (factor[within][:, :, None] * signs[:, None, :]).reshape(len(rows), -1)
-        return signs
 
     def right_multiply(self, rows: Array) -> Array:
         """`rows @ S`, in NumPy."""
@@ -158,4 +141,7 @@ def structure_for(given: str | tuple[Array, ...], width: int) -> Structure:
 
 
 def _is_sylvester(factor: Array) -> bool:
-    return np.array_equal(factor, sylvester_rows(np.arange(len(factor)), len(factor)))
+    sylvester = np.ones((1, 1), np.int8)
+    while len(sylvester) < len(factor):
+        sylvester = np.block([[sylvester, sylvester], [sylvester, -sylvester]])
+    return np.array_equal(factor, sylvester)

@@ -69,7 +69,7 @@ static void check_fwht(int64_t span, int paired) {
     free(in), free(expected), free(memory), free(scratch);
 }
 
-enum { WHOLE, STACKED, GATHERED, CLOSE, FOLDED, PARTIAL, N_ENDINGS };
+enum { WHOLE, STACKED, GATHERED, CLOSE, FOLDED, N_ENDINGS };
 
 static void check_product(int64_t span, int64_t paley, int n_factors, int real, int complex, int ending) {
     static const int64_t factor_orders[] = {4, 2};
@@ -86,7 +86,6 @@ static void check_product(int64_t span, int64_t paley, int n_factors, int real, 
         if (rows[i] == order) rows[i]--;
     }
     void *factors = random_values(20), *diagonals = random_values(n_diagonals * order);
-    void *part_signs = random_values(ending == PARTIAL ? kept * (order / small) : 0);
     for (int i = 0; i < 20; i++) set(factors, i, draw(2) ? 1 : -1);
     rom_product product = {
         .n_features = ending == GATHERED ? order - order / 4 : order,
@@ -104,8 +103,6 @@ static void check_product(int64_t span, int64_t paley, int n_factors, int real, 
         .rows = rows,
         .close_rows = ending == CLOSE,
         .folded_span = ending == FOLDED ? small : 0,
-        .partial_span = ending == PARTIAL ? small : 0,
-        .part_signs = part_signs,
     };
     void *row = random_values(product.n_features), *expected = random_values(n_outputs);
     for (int level = 0; level <= ROM_LEVEL_AVX512; level++) {
@@ -116,7 +113,7 @@ static void check_product(int64_t span, int64_t paley, int n_factors, int real, 
         check(!memcmp(out, expected, (size_t)(n_outputs * size)), "product", level, order, ending);
         free(out), free(scratch);
     }
-    free(rows), free(factors), free(diagonals), free(part_signs), free(row), free(expected);
+    free(rows), free(factors), free(diagonals), free(row), free(expected);
 }
 
 static void check_dense(int64_t width, int64_t n_outputs) {

@@ -38,7 +38,7 @@ def check_kernels(projection, rng):
         cpu.cap_level(before)
 
 
-@pytest.mark.parametrize("width", [1, 2, 3, 12, 17, 28, 50, 64, 80, 96, 100, 384, 640, 896, 1000])
+@pytest.mark.parametrize("width", [1, 2, 3, 12, 17, 50, 64, 96, 100, 384, 640, 896])
 @pytest.mark.parametrize("matrix", PRODUCTS)
 def test_products_match_to_dense(rng, width, matrix):
     sizes = [1, 3, 19, 70] + [width, 2 * width + 5] * (width <= 100)
@@ -78,6 +78,14 @@ def test_orthogonal_rows_are_orthogonal_and_each_is_gaussian():
         assert_allclose(np.triu(copy @ copy.T, 1), 0, atol=1e-12)
     for row, column in [(0, 0), (3, 3), (4, 0), (5, 2)]:  # without the sign fix, the diagonal leans one way
         assert scipy.stats.kstest(draws[:, row, column], "norm").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("width", "m"), [(301, 301), (500, 250), (9000, 3)])
+def test_large_orthogonal_matrices_are_orthogonal(width, m):
+    W = Projection(width, m, "orthogonal").to_dense()
+    products = W @ W.T * m / width
+    assert np.abs(np.triu(products, 1)).max() < 1e-14
+    assert np.diag(products).mean() == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("matrix", ["gaussian", "rademacher"])

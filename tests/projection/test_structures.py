@@ -37,7 +37,7 @@ def test_paley_matrices_are_hadamard_matrices(order):
         ("hadamard", 20, [hadamard(32)]),
         ("walsh", 13, [walsh(16)]),
         ("kronecker", 32, [hadamard(32)]),
-        ("kronecker", 45, [paley(12), hadamard(4)]),
+        ("kronecker", 23, [paley(12), hadamard(2)]),
         ("kronecker", 33, [paley(20), hadamard(2)]),
         ("kronecker", 25, [paley(28)]),
         ([ODD_FACTOR / 2, hadamard(2), ODD_FACTOR], 30, [ODD_FACTOR, hadamard(2), ODD_FACTOR]),

@@ -27,10 +27,7 @@ typedef struct {
     int64_t n_in_order;    /* the copies that start before this output give their first rows, in order */
     const int32_t *rows;   /* each output's row within its copy */
     int close_rows;        /* those of a last, partial copy ascend with short gaps */
-    /* The last copy's last block can be cut short, in one of two ways. Zero for not. */
-    int64_t folded_span;    /* its rows are the first of a Hadamard matrix this small, repeated across */
-    int64_t partial_span;   /* its rows are few, so each is summed from transforms this small, */
-    const void *part_signs; /* with these signs: order / partial_span for each row */
+    int64_t folded_span;   /* or 0: they all lie within a Hadamard matrix this small, repeated across S */
 } rom_product;
 
 /* Panels, end to end. A panel holds, for each feature, its weights in ROM_PANEL_BYTES of outputs. */

@@ -30,19 +30,6 @@ T_FUNCTION void T(folded_block)(const rom_product *product, const T(intake) *int
     T(hadamard)(&plain, work, work, work, span, span);
 }
 
-/* A few rows of a block, which share its early stages and skip the rest. */
-T_FUNCTION void T(partial_block)(const rom_product *product, T(intake) *intake, const T_REAL *in, T_REAL *work,
-                                 const int32_t *rows, int64_t kept, T_REAL *out) {
-    int64_t span = product->partial_span;
-    const T_REAL *signs = product->part_signs;
-    T(hadamard)(intake, in, work, work, product->order, span);
-    for (int64_t i = 0; i < kept; i++) {
-        T_REAL total = 0;
-        for (int64_t at = rows[i] & (span - 1); at < product->order; at += span) total += work[at] * *signs++;
-        out[i] = total;
-    }
-}
-
 T_INLINE void T(gather)(const T_REAL *values, const int32_t *rows, int64_t kept, int close_rows, T_REAL *out) {
     int64_t i = 0;
 #if T_LANES == 16
@@ -69,10 +56,6 @@ T_FUNCTION void T(last_block)(const rom_product *product, int64_t first, T(intak
                               T_REAL *work, T_REAL *out, T_REAL *spare) {
     int64_t left = product->n_components - first, kept = left < product->order ? left : product->order;
     int in_order = first < product->n_in_order, whole = kept == product->order;
-    if (!whole && product->partial_span) {
-        T(partial_block)(product, intake, in, work, product->rows + first, kept, out);
-        return;
-    }
     if (!whole && product->folded_span) T(folded_block)(product, intake, in, work);
     else T(block)(product, intake, in, work, whole && in_order ? out : work, spare);
     if (!in_order) T(gather)(work, product->rows + first, kept, !whole && product->close_rows, out);
