@@ -57,8 +57,9 @@ typedef T_BY_SIZE(int32_t, int64_t) T(lane_numbers) __attribute__((vector_size(T
         v[i] = T_FMA(v[i], ((T_VECTOR){T_EACH_LANE(T_SIGN, gap)}), T_SWAP(v[i], gap))
 
 T_INLINE void T(register_stages)(T_VECTOR *v, const int stages) {
+    const int n = 1 << stages;
     T_UNROLL for (int stage = 0; stage < stages; stage++)
-        T_UNROLL for (int i = 0; i < 1 << stages; i++)
+        T_UNROLL for (int i = 0; i < n; i++)
             if (!(i >> stage & 1)) {
                 T_VECTOR low = v[i], high = v[i + (1 << stage)];
                 v[i] = low + high;
@@ -99,12 +100,13 @@ T_INLINE void T(first_pass)(T(intake) *intake, const T_REAL *in, T_REAL *out, in
 
 /* `stages` stages, the first between values `gap` apart. */
 T_INLINE void T(later_pass)(const T_REAL *in, T_REAL *out, int64_t count, const int64_t gap, const int stages) {
+    const int n = 1 << stages;
     for (const T_REAL *end = in + count; in < end; in += (gap << stages) - gap, out += (gap << stages) - gap)
         _Pragma("GCC unroll 1") for (const T_REAL *stop = in + gap; in < stop; in += T_LANES, out += T_LANES) {
             T_VECTOR v[1 << T_STAGES];
-            T_UNROLL for (int i = 0; i < 1 << stages; i++) v[i] = T(load)(in + i * gap);
+            T_UNROLL for (int i = 0; i < n; i++) v[i] = T(load)(in + i * gap);
             T(register_stages)(v, stages);
-            T_UNROLL for (int i = 0; i < 1 << stages; i++) T(store)(out + i * gap, v[i]);
+            T_UNROLL for (int i = 0; i < n; i++) T(store)(out + i * gap, v[i]);
             T_OPAQUE(in, out);
         }
 }
