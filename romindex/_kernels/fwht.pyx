@@ -2,17 +2,15 @@
 
 cimport numpy as cnp
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uintptr_t
-from libc.stdlib cimport free, malloc
+from libc.stdint cimport int64_t
 
 from . cimport cpu
 
 cnp.import_array()
 
 cdef extern from "simd/transforms.h" nogil:
-    enum: ROM_FWHT_SCRATCH
     void rom_fwht(int level, int size, const void* rows, void* out, int64_t count, int64_t span,
-                  bint paired, double scale, void* scratch)
+                  bint paired, double scale)
 
 
 def fwht_rows(cnp.ndarray rows, cnp.ndarray out, int64_t start, int64_t stop):
@@ -26,10 +24,6 @@ def fwht_rows(cnp.ndarray rows, cnp.ndarray out, int64_t start, int64_t stop):
     cdef int size = cnp.PyArray_ITEMSIZE(rows) // parts
     cdef const char* source = cnp.PyArray_BYTES(rows) + offset
     cdef char* target = cnp.PyArray_BYTES(out) + offset
-    cdef char* memory = <char*>malloc(ROM_FWHT_SCRATCH + 64)
-    if memory == NULL:
-        raise MemoryError
     with nogil:
         rom_fwht(cpu.level, size, source, target, (stop - start) * width * parts, width * parts,
-                 parts == 2, 1 / sqrt(<double>width), memory + (-<uintptr_t>memory & 63))
-    free(memory)
+                 parts == 2, 1 / sqrt(<double>width))

@@ -51,8 +51,7 @@ static void check_fwht(int64_t span, int paired) {
     double scale = 1 / sqrt((double)span);
     void *in = random_values(count), *expected = random_values(count);
     char *memory = random_values(count + 1), *out = memory + size;
-    void *scratch = random_values(ROM_FWHT_SCRATCH / size);
-    rom_fwht(ROM_LEVEL_PORTABLE, size, in, expected, count, span, paired, scale, scratch);
+    rom_fwht(ROM_LEVEL_PORTABLE, size, in, expected, count, span, paired, scale);
     for (int trial = 0; trial < 8; trial++) {
         int64_t at = draw((uint32_t)count), row = at % span / parts;
         double total = 0;
@@ -63,10 +62,10 @@ static void check_fwht(int64_t span, int paired) {
     for (int level = 0; level <= ROM_LEVEL_AVX512; level++) {
         if (!rom_has_level(level)) continue;
         memcpy(out, in, (size_t)(count * size));
-        rom_fwht(level, size, out, out, count, span, paired, scale, scratch);
+        rom_fwht(level, size, out, out, count, span, paired, scale);
         check(!memcmp(out, expected, (size_t)(count * size)), "fwht in place", level, span, paired);
     }
-    free(in), free(expected), free(memory), free(scratch);
+    free(in), free(expected), free(memory);
 }
 
 enum { WHOLE, STACKED, GATHERED, CLOSE, FOLDED, N_ENDINGS };

@@ -8,10 +8,7 @@
 
 #include "level.h"
 
-enum {
-    ROM_PANEL_BYTES = 128,    /* a dense matrix is kept as panels of this many bytes of outputs */
-    ROM_FWHT_SCRATCH = 16384, /* bytes */
-};
+enum { ROM_PANEL_BYTES = 128 }; /* a dense matrix is kept as panels of this many bytes of outputs */
 
 /* The map from n_features inputs to n_components rows of stacked SD products, whose S is
  * factors[0] (x) factors[1] (x) ... (x) Hadamard(span), or Paley(paley) (x) Hadamard(span).
@@ -85,9 +82,9 @@ static inline int rom_level_within(int level, int64_t bytes) {
 /* Transforms each `span` of `count` values, times `scale`. `paired` values are real and imaginary parts in
  * turn. `out` is `in`, or apart from it. */
 static inline void rom_fwht(int level, int size, const void *in, void *out, int64_t count, int64_t span,
-                            int paired, double scale, void *scratch) {
-    if (size == 4) T_WITHIN(level, span * 4, rom_fwht_f32, in, out, count, span, paired, (float)scale, scratch);
-    else T_WITHIN(level, span * 8, rom_fwht_f64, in, out, count, span, paired, scale, scratch);
+                            int paired, double scale) {
+    if (size == 4) T_WITHIN(level, span * 4, rom_fwht_f32, in, out, count, span, paired, (float)scale);
+    else T_WITHIN(level, span * 8, rom_fwht_f64, in, out, count, span, paired, scale);
 }
 
 /* One row. `next` is memory to fetch meanwhile: the next row, or else this one. */

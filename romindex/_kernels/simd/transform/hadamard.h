@@ -139,13 +139,13 @@ T_FUNCTION void T(hadamard)(T(intake) *intake, const T_REAL *in, T_REAL *work, T
 #undef T_LANE_STAGE
 #endif
 
-T_FUNCTION void T(fwht)(const T_REAL *in, T_REAL *out, int64_t count, int64_t span, int paired, T_REAL scale,
-                        T_REAL *scratch) {
-    T_REAL weights[T_UNIFORM] __attribute__((aligned(64)));
+T_FUNCTION void T(fwht)(const T_REAL *in, T_REAL *out, int64_t count, int64_t span, int paired, T_REAL scale) {
+    enum { PAGE = 4096 / T_SIZE };
+    T_REAL weights[T_UNIFORM] __attribute__((aligned(64))), scratch[PAGE] __attribute__((aligned(64)));
     T(fill_uniform)(weights, scale);
-    int64_t group = span * T_SIZE < 4096 ? 4096 / T_SIZE : span;
-    /* Passes over the scratch split no cache lines, as those over NumPy's arrays may. */
-    int use_scratch = group * T_SIZE <= ROM_FWHT_SCRATCH && (uintptr_t)out % T_BYTES;
+    int64_t group = span < PAGE ? PAGE : span;
+    /* Scratch splits no cache lines, as NumPy's arrays may. For longer rows it would crowd the cache. */
+    int use_scratch = group == PAGE && (uintptr_t)out % T_BYTES;
     for (int64_t at = 0; at < count; at += group) {
         int64_t left = count - at;
         T(intake) intake = {weights, 1, paired, (const char *)(in + at + (left >= 2 * group ? group : 0)), 128};
