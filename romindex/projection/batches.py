@@ -10,14 +10,19 @@ from .._vectors import Array, Vectors, chunk_rows
 
 _DENSE_PRODUCTS_PER_RANGE = 1 << 27
 _LEAST_DENSE_ROWS = 24
+_RANGES_PER_THREAD = 4
+_LONGEST_STRETCH = 4
 
 
 def run_rows(work: Callable[[int, int], object], n_rows: int, step: int, threads: int | None) -> None:
-    """`run_ranges`, less its microseconds of setting up when there is one range and nothing to check."""
+    """`run_ranges`, but without its microseconds of setting up where one range will do."""
     if n_rows <= step and (threads is None or (type(threads) is int and threads > 0)):
         work(0, n_rows)
     else:
-        run_ranges(work, n_rows, step, thread_count(threads))
+        threads = thread_count(threads)
+        # Where there is work to spare, longer ranges keep two threads from zeroing the same huge page.
+        stretch = min(max(n_rows // (step * threads * _RANGES_PER_THREAD), 1), _LONGEST_STRETCH)
+        run_ranges(work, n_rows, step * stretch, threads)
 
 
 def project(plan: BatchPlan, vectors: Vectors, threads: int | None, as_signs: bool) -> Array:
