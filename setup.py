@@ -29,9 +29,14 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 
+# One copy of Cython's own run-time code for all modules halves the time to compile.
+SHARED = Extension("romindex._kernels._cyutility", ["build/cython/_cyutility.c"], extra_compile_args=["-g0"])
+Path("build/cython").mkdir(parents=True, exist_ok=True)
+
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, SHARED],
+        shared_utility_qualified_name=SHARED.name,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

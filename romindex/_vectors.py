@@ -117,5 +117,5 @@ def _as_array(data: Any, name: str) -> Array:
 
 
 def _first_complex(data: Any) -> str:
-    rows = np.nonzero(np.atleast_2d(data.imag))[0] if isinstance(data, np.ndarray) else []
+    rows: Any = np.nonzero(np.atleast_2d(data.imag))[0] if isinstance(data, np.ndarray) else []
     return f"row {rows[0]}" if len(rows) else f"their type, {data.dtype},"

@@ -1,7 +1,5 @@
 """The interface through which other kernels apply a linear map to one row."""
 
-from libc.stdint cimport int64_t
-
 
 cdef class Plan:
     """A map from `n_features` to `n_outputs` floats, whose result depends on the row alone.

@@ -1,0 +1,132 @@
+"""`build`, which joins the readers of files to the index."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ._arguments import one_of, whole_number
+from ._atomic import check_writable
+from ._progress import Progress
+from ._spool import spool
+from ._threads import thread_count
+from ._vectors import Array, Vectors, chunk_rows
+from .index import Index, load
+from .index.crew import Crew
+from .index.limits import MAX_WIDTH
+from .index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
+from .index.searching import warn_if_newly_unreachable
+from .index.space import input_type
+from .index.training import empty_state, filled
+from .index.updates import check_room
+
+
+def build(
+    data: Any,
+    metric: str = "l2",
+    *,
+    kind: str = "auto",
+    ids: Any = None,
+    recall: float = DEFAULT_RECALL,
+    store: str = "auto",
+    path: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Index:
+    """Build an index that tunes itself for a recall.
+
+    Parameters
+    ----------
+    data : array-like of shape (n, dim), path, or iterable of 2-D chunks
+        A path is read by `read_vectors`. The data are never changed, nor copied whole into memory.
+    metric : {"l2", "cosine", "ip"}
+        Euclidean distance, 1 - cosine, or minus the inner product. Also "euclidean", "angular", "dot".
+    kind : {"auto", "cells", "sign", "ojlt", "exact"}
+        "auto" is exact while the collection is small, and then cells.
+    ids : distinct non-negative integers or distinct strings, optional
+        By default those in the file, or else 0, 1, 2, ...
+    recall : float, default 0.95
+        The share of true neighbours that a search should find.
+    store : {"auto", "int4", "int8", "float16", "float32", "none"}
+        How rows are kept for rescoring. "auto" is int8, or wider where the recall needs it.
+    path : path, optional
+        Build into this file, keeping the large arrays on disk meanwhile, and return it mapped.
+    seed : int, default 0
+        The same seed gives the same index on any number of threads.
+    threads : int, optional
+        By default, the cores this process may use.
+    progress : bool, optional
+        By default a bar shows on a terminal or in a notebook, when the work is long.
+    **options
+        For cells: `n_cells`, `n_bits`, `spill`. For sign, `n_bits`, and for ojlt, `n_components`; for both
+        also `center`, and `matrix`, `blocks`, `sampling` and `structure` as in `Projection`.
+
+    Examples
+    --------
+    >>> index = build([[0, 0], [3, 4], [6, 8]], ids=["a", "b", "c"])
+    >>> index.search([3, 4], k=2)
+    Neighbors(ids=array(['b', 'a'], dtype=object), distances=array([0., 5.]))
+    """
+    metric = METRIC_NAMES[one_of("metric", metric, METRIC_NAMES)]
+    recipe, threads = Recipe.checked(kind, store, recall, seed, options), thread_count(threads)
+    folder = None if path is None else check_writable(path)
+    if isinstance(data, str | os.PathLike):
+        from .io import read_vectors
+
+        if path is not None and os.path.exists(path) and os.path.samefile(data, path):
+            raise ValueError(f"path is the data file itself, {os.fspath(path)}: the index would replace it")
+        data, own_ids = read_vectors(data)
+        ids = own_ids if ids is None else ids
+    elif _is_chunks(data):
+        data = _joined(data, folder)
+
+    vectors = Vectors(data)
+    if vectors.single:
+        raise ValueError(f"data must be 2-D (rows, width), not of shape ({vectors.width},): reshape it")
+    whole_number("the width", vectors.width, most=MAX_WIDTH)
+    check_room(len(vectors))
+    empty = empty_state(recipe, metric, vectors.width, options)
+    all_ids = empty.ids.appended(empty.ids.for_new_rows(ids, len(vectors)))
+    with Progress(progress) as bar:
+        state = filled(empty, vectors, all_ids, Crew(threads, bar, folder))
+    index = Index(state)
+    if path is not None:
+        index.save(path)
+        index = load(path, mmap=True)
+    warn_if_newly_unreachable(empty, state, stacklevel=2)
+    return index
+
+
+def _is_chunks(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        first = data[0] if data else None
+        is_nested = isinstance(first, list | tuple) and len(first) and np.ndim(first[0]) == 1
+        return bool(is_nested) or len(getattr(first, "shape", ())) == 2
+    is_array = any(hasattr(data, name) for name in ("shape", "__array__", "__array_interface__"))
+    return isinstance(data, Iterable) and not is_array and not isinstance(data, bytes | dict)
+
+
+def _joined(chunks: Iterable[Any], folder: str | None) -> Array:
+    """Building takes several passes, so a stream is spooled. Values are checked later, by their rows."""
+    stream = iter(chunks)
+    try:
+        first = Vectors(next(stream), name="vectors of chunk 0")
+    except StopIteration:
+        raise ValueError("the data hold no chunks, so their width is unknown") from None
+    whole_number("the width", first.width, most=MAX_WIDTH)
+
+    def blocks() -> Iterator[Array]:
+        yield np.zeros((0, first.width), input_type(first))
+        for number, chunk in enumerate(itertools.chain([first], stream)):
+            vectors = Vectors(chunk, first.width, f"vectors of chunk {number}")
+            for start in range(0, len(vectors), step := chunk_rows(first.width)):
+                yield vectors.rows(start, min(start + step, len(vectors)), input_type(first), check=False)
+
+    return spool(blocks(), folder)
+
+
+build.__module__ = "romindex"

@@ -1,0 +1,17 @@
+from .._vectors import Array
+from .finder import FinderView
+from .plan import Plan
+from .router import ListsView, RouterView
+
+class CellScan(FinderView):
+    def __init__(
+        self,
+        head: Plan,
+        router: RouterView,
+        lists: ListsView,
+        spreads: Array,
+        usual_gaps: Array,
+        crowded_at: Array,
+        copies: int,
+        lifted: bool,
+    ) -> None: ...

@@ -1,0 +1,130 @@
+"""Exact search of a store.
+
+A batch first bounds each score from below by a matrix product, and measures only the rows that may
+enter a query's best. So its answers are, to the bit, those of one query at a time.
+"""
+
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from . cimport cpu
+from .native cimport (
+    ROM_FLOAT32,
+    rom_arena,
+    rom_center,
+    rom_decode,
+    rom_filter,
+    rom_item,
+    rom_matmul,
+    rom_may_beat,
+    rom_prefetch_row,
+    rom_score_rows,
+    rom_store,
+    take,
+    take_floats,
+)
+from .query cimport Job, Query, keep_if_best, score_to_beat, spend
+from .space cimport IP, SpaceView
+
+cdef extern from *:
+    int __builtin_ctzll(uint64_t) nogil
+
+cdef enum:
+    RUN = 512  # rows measured in one call
+    TILE = 48  # rows multiplied in one call
+    LEAST_BATCH = 4
+
+cdef float CLIPPED = 1e23  # a point with this squared length may have been pulled in
+
+
+cdef int64_t next_visible(rom_filter filter, int64_t n_rows, int64_t* cursor, uint32_t* rows,
+                          int64_t most) noexcept nogil:
+    """Lists up to `most` visible rows from the cursor on, and moves it past them."""
+    cdef int64_t n = 0, row = cursor[0]
+    cdef uint64_t visible
+    while n < most and row < n_rows:
+        if row // 64 < filter.n_words:
+            visible = ~filter.words[row // 64] >> (row % 64)
+            if not visible & 1:
+                row = row + __builtin_ctzll(visible) if visible else (row | 63) + 1
+                continue
+        rows[n] = row
+        n, row = n + 1, row + 1
+    cursor[0] = row
+    return n
+
+
+cdef int scan_for_one(const rom_store* store, Query* query, Job* job) except -1 nogil:
+    cdef uint32_t[RUN] rows
+    cdef double[RUN] scores
+    cdef int64_t i, n, cursor = 0
+    while cursor < store.n_rows:
+        n = next_visible(job.filter, store.n_rows, &cursor, rows, RUN)
+        rom_score_rows(cpu.level, store, &query.ruler, rows, n, scores)
+        for i in range(n):
+            keep_if_best(&query.best, scores[i], rows[i])
+        spend(job, n * (store.codes.stride + 32))
+    return 0
+
+
+cdef inline float limit_of(const Query* query, bint weighted, double slack) noexcept nogil:
+    """A row may enter the best only if its own term, less twice the dot product, is at most this."""
+    cdef double score = score_to_beat(&query.best)
+    if weighted:
+        return score + slack * (1 + abs(score))
+    return INFINITY if query.square > CLIPPED else score - query.square + slack * (query.square + score)
+
+
+cdef int scan_store(const rom_store* store, SpaceView space, Query* queries, int64_t n, Job* job,
+                    rom_arena* arena) except -1 nogil:
+    """Offers every visible row to each query's best."""
+    cdef int64_t i, j, r, n_rows, cursor = 0, width = store.width, columns = (n + 15) & ~15
+    if n < LEAST_BATCH:
+        for i in range(n):
+            scan_for_one(store, &queries[i], job)
+        return 0
+
+    # `slack` bounds the rounding of the sums; `rounding`, that of decoding a row far from the origin.
+    cdef bint weighted = space.metric == IP, plain = store.format == ROM_FLOAT32
+    cdef double rounding = 1e-30 if plain else 5e-7 * (1 + space.center_length), score
+    cdef double slack = 1.2e-7 * (width + 32) + rounding
+    cdef float* panels = take_floats(arena, columns * width)
+    cdef float* limits = take_floats(arena, columns)
+    cdef float* points = take_floats(arena, TILE * width)
+    cdef float* dots = take_floats(arena, TILE * columns)
+    cdef uint32_t* found = <uint32_t*>take(arena, 4 * columns)
+    cdef uint32_t[TILE] rows
+    cdef float[TILE] floors
+    cdef const float* values
+    cdef float square
+    cdef Query* query
+    memset(panels, 0, 4 * columns * width)
+    memset(limits, 0, 4 * columns)
+    for i in range(n):
+        values = queries[i].ruler.weights if weighted else queries[i].point
+        for j in range(width):
+            panels[(i // 16 * width + j) * 16 + i % 16] = values[j]
+        limits[i] = limit_of(&queries[i], weighted, slack)
+
+    while cursor < store.n_rows:
+        n_rows = next_visible(job.filter, store.n_rows, &cursor, rows, TILE)
+        for r in range(n_rows):
+            if r + 2 < n_rows:
+                rom_prefetch_row(store, rows[r + 2])
+            values = <const float*>rom_item(&store.codes, rows[r]) if plain else points + r * width
+            if not plain:
+                rom_decode(cpu.level, store, rows[r], points + r * width)
+            square = rom_center(cpu.level, values, 1, space.pivot, store.inverse_unit, width,
+                                points + r * width)
+            floors[r] = NAN if square > CLIPPED else (0 if weighted else square) - slack * square - rounding
+        rom_matmul(cpu.level, points, n_rows, width, panels, columns // 16, 16 * width, width, dots, columns)
+        for r in range(n_rows):
+            for j in range(rom_may_beat(cpu.level, dots + r * columns, floors[r], limits, n, found)):
+                query = &queries[found[j]]
+                rom_score_rows(cpu.level, store, &query.ruler, &rows[r], 1, &score)
+                keep_if_best(&query.best, score, rows[r])
+                limits[found[j]] = limit_of(query, weighted, slack)
+                job.spent += width + 256
+        spend(job, n_rows * (columns + 16) * (width / 4.0 + 2))
+    return 0

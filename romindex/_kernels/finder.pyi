@@ -1,0 +1,4 @@
+class FinderView:
+    n_cells: int
+    copies: int
+    scan_work: float

@@ -1,0 +1,13 @@
+from typing import Any
+
+from .._vectors import Array
+from .finder import FinderView
+from .plan import Plan
+
+class FlatScan(FinderView):
+    def __init__(self, plan: Plan, blocks: Any, n_rows: int, lifted: bool) -> None: ...
+
+class SignScan(FlatScan): ...
+class ReducedScan(FlatScan): ...
+
+def pairwise_hamming(codes: Array, blocks: Array, out: Array) -> None: ...

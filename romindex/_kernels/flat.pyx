@@ -1,0 +1,112 @@
+"""Full scans of sign codes and of reduced vectors, which lie in blocks of 16 rows.
+
+A batch takes the blocks a tile at a time, so that it reads them from memory once.
+"""
+
+from libc.math cimport M_PI, sqrt
+from libc.stdint cimport int32_t, int64_t, uint32_t
+
+from . cimport cpu
+from .finder cimport FinderView
+from .native cimport (
+    column_of,
+    rom_arena,
+    rom_column,
+    rom_hamming,
+    rom_item,
+    rom_matmul,
+    rom_offer_dots,
+    rom_pack_signs,
+    rom_scan_signs,
+    rom_sign_query,
+    take,
+    take_floats,
+)
+from .plan cimport Plan
+from .query cimport Job, Query, spend
+
+cdef enum:
+    TILE_BYTES = 16384  # half of a small L1 cache
+
+
+cdef class FlatScan(FinderView):
+    cdef Plan plan
+    cdef rom_column blocks
+    cdef int64_t n_rows
+    cdef bint lifted
+    cdef object owner
+
+    def __init__(self, Plan plan not None, blocks, int64_t n_rows, bint lifted):
+        self.plan, self.owner, self.n_rows, self.lifted = plan, blocks, n_rows, lifted
+        self.blocks = column_of(blocks)
+        self.n_cells, self.copies, self.scan_work = 1, 1, n_rows * self.blocks.stride / 16.0
+
+    cdef float* project(self, Query* queries, int64_t n, rom_arena* arena) except NULL nogil:
+        cdef float* scratch = take_floats(arena, self.plan.scratch_floats)
+        cdef float* outputs = take_floats(arena, n * self.plan.n_outputs)
+        cdef int64_t i
+        for i in range(n):
+            self.plan.apply(queries[i].point, outputs + i * self.plan.n_outputs, scratch)
+            queries[i].work, queries[i].offset = self.scan_work, 0
+        return outputs
+
+    cdef int64_t tile_rows(self, int64_t first, int64_t n_blocks) noexcept nogil:
+        """How many rows from `first` on lie together in at most `n_blocks` blocks."""
+        cdef int64_t end = 16 * self.blocks.n_base
+        return min(16 * n_blocks, (min(end, self.n_rows) if first < end else self.n_rows) - first)
+
+
+cdef class SignScan(FlatScan):
+    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
+        cdef int64_t i, n_rows, first = 0, n_bits = self.plan.n_outputs, n_words = (n_bits + 31) // 32
+        cdef int64_t n_blocks = max(1, TILE_BYTES // self.blocks.stride) if n > 1 else 4096
+        cdef float* outputs = self.project(queries, n, arena)
+        cdef uint32_t* words = <uint32_t*>take(arena, 4 * n * n_words)
+        cdef rom_sign_query* signs = <rom_sign_query*>take(arena, n * sizeof(rom_sign_query))
+        for i in range(n):
+            rom_pack_signs(cpu.level, outputs + i * n_bits, n_bits, words + i * n_words)
+            signs[i] = rom_sign_query(words + i * n_words, n_words, M_PI / (2 * n_bits),
+                                      sqrt(queries[i].square), self.lifted)
+        while first < self.n_rows:
+            n_rows = self.tile_rows(first, n_blocks)
+            for i in range(n):
+                rom_scan_signs(cpu.level, <const uint32_t*>rom_item(&self.blocks, first // 16), n_rows, first,
+                               i > 0, &signs[i], &queries[i].shortlist)
+            spend(job, n * n_rows * (n_words + 4))
+            first += n_rows
+        return 0
+
+
+cdef class ReducedScan(FlatScan):
+    """After its reduced vectors, a block holds their squared lengths, or under ip their lifts."""
+
+    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
+        cdef int64_t i, n_rows, first = 0, width = self.plan.n_outputs, stride = self.blocks.stride // 4
+        cdef int64_t n_blocks = 6 if n > 1 else 48
+        cdef float* outputs = self.project(queries, n, arena)
+        cdef float* dots = take_floats(arena, n * 16 * n_blocks)
+        cdef const float* panels
+        for i in range(0 if self.lifted else n):
+            queries[i].offset = queries[i].square
+        while first < self.n_rows:
+            n_rows = self.tile_rows(first, n_blocks)
+            panels = <const float*>rom_item(&self.blocks, first // 16)
+            rom_matmul(cpu.level, outputs, n, width, panels, (n_rows + 15) // 16, stride, width, dots,
+                       16 * n_blocks)
+            for i in range(n):
+                rom_offer_dots(cpu.level, &queries[i].shortlist, dots + i * 16 * n_blocks,
+                               panels + 16 * width, stride, n_rows, first)
+            spend(job, n * n_rows * (width / 4.0 + 4))
+            first += n_rows
+        return 0
+
+
+def pairwise_hamming(const uint32_t[:, ::1] codes, const uint32_t[:, :, ::1] blocks, int32_t[:, ::1] out):
+    """out[i, j] = the distance from code i to row j of the blocks."""
+    cdef int64_t i, block = 0, n_words = codes.shape[1], step = max(1, TILE_BYTES // (64 * n_words))
+    with nogil:
+        while block < blocks.shape[0]:
+            for i in range(codes.shape[0]):
+                rom_hamming(cpu.level, &blocks[block, 0, 0], min(16 * step, out.shape[1] - 16 * block),
+                            &codes[i, 0], n_words, &out[i, 16 * block])
+            block += step

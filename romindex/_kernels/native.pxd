@@ -1,0 +1,129 @@
+# What the index's C headers offer to Cython. Each header explains its own part.
+
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint32_t, uint64_t
+
+cdef extern from "arena.h" nogil:
+    ctypedef struct rom_arena:
+        pass
+    void rom_arena_open(rom_arena* arena)
+    void* rom_arena_take(rom_arena* arena, size_t size)
+    void rom_arena_close(rom_arena* arena)
+
+cdef extern from "simd/column.h" nogil:
+    ctypedef struct rom_column:
+        const char* base
+        const char* tail
+        int64_t n_base, stride
+    const char* rom_item(const rom_column* column, int64_t i)
+
+cdef extern from "simd/rows.h" nogil:
+    double rom_ingest(int level, const void* row, bint is_double, int64_t width, const double* origin,
+                      bint normalize, float* out)
+    float rom_center(int level, const float* row, float gain, const float* center, float inverse_unit,
+                     int64_t width, float* out)
+    float rom_dot(int level, const float* a, const float* b, int64_t width)
+    void rom_add_scaled(int level, const float* a, float factor, const float* b, int64_t width, float* out)
+    void rom_pack_signs(int level, const float* values, int64_t n, uint32_t* words)
+
+cdef extern from "simd/distance.h" nogil:
+    enum:
+        ROM_FLOAT32
+    ctypedef struct rom_store:
+        int format
+        bint scaled
+        int64_t n_rows, width, n_anchors
+        rom_column codes, scales, anchor_of
+        const float* anchors
+        float inverse_unit
+    ctypedef struct rom_ruler:
+        const float* target
+        const float* weights
+        float* shift
+        int64_t anchor
+    void rom_prefetch_row(const rom_store* store, int64_t row)
+    void rom_score_rows(int level, const rom_store* store, rom_ruler* ruler, const uint32_t* rows, int64_t n,
+                        double* scores)
+    void rom_decode(int level, const rom_store* store, int64_t row, float* out)
+
+cdef extern from "simd/matmul.h" nogil:
+    void rom_matmul(int level, const float* rows, int64_t n_rows, int64_t row_stride, const float* panels,
+                    int64_t n_panels, int64_t panel_stride, int64_t width, float* out, int64_t out_stride)
+    int64_t rom_may_beat(int level, const float* dots, float floor, const float* limits, int64_t n,
+                         uint32_t* found)
+
+cdef extern from "simd/shortlist.h" nogil:
+    ctypedef struct rom_filter:
+        const uint64_t* words
+        int64_t n_words
+    ctypedef struct rom_shortlist:
+        float* scores
+        uint32_t* slots
+        int64_t n, want, n_seen, n_hidden
+        rom_filter filter
+        const rom_column* rows
+    bint rom_is_hidden(rom_filter filter, uint32_t row)
+    int64_t rom_shortlist_room(int64_t want)
+    void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, rom_filter filter,
+                             const rom_column* rows)
+    void rom_shortlist_finish(int level, rom_shortlist* shortlist)
+    void rom_offer_dots(int level, rom_shortlist* shortlist, const float* dots, const float* add,
+                        int64_t stride, int64_t n, uint32_t first)
+    int64_t rom_count_at_most(int level, const float* scores, int64_t n, float cut)
+    void rom_order(int level, float* scores, int64_t n, int64_t* order)
+
+cdef extern from "simd/hamming.h" nogil:
+    ctypedef struct rom_sign_query:
+        const uint32_t* words
+        int64_t n_words
+        float half_angle, length
+        bint lifted
+    void rom_scan_signs(int level, const uint32_t* blocks, int64_t n_rows, uint32_t first, bint cached,
+                        const rom_sign_query* query, rom_shortlist* shortlist)
+    void rom_hamming(int level, const uint32_t* blocks, int64_t n_rows, const uint32_t* words,
+                     int64_t n_words, int32_t* out)
+
+cdef extern from "simd/lookup.h" nogil:
+    ctypedef struct rom_tables:
+        int8_t* entries
+        int64_t code_bytes
+    ctypedef struct rom_span:
+        const char* blocks
+        int64_t n_rows
+        uint32_t first_slot
+        float base
+    void rom_make_tables(int level, const float* query, rom_tables* tables)
+    void rom_scan_spans(int level, const rom_span* spans, int64_t n_spans, bint cached,
+                        const rom_tables* tables, rom_shortlist* shortlist)
+    void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
+                             float extra, bint local, char* block, int lane)
+
+cdef extern from "simd/head.h" nogil:
+    void rom_apply_head(int level, const int8_t* panels, int64_t n_panels, float step, const float* row,
+                        int64_t width, float length, int16_t* scratch, float* out)
+
+
+cdef inline void* take(rom_arena* arena, int64_t size) except NULL nogil:
+    cdef void* piece = rom_arena_take(arena, size)
+    if piece == NULL:
+        with gil:
+            raise MemoryError(f"no memory for {size:,} bytes of scratch space")
+    return piece
+
+
+cdef inline float* take_floats(rom_arena* arena, int64_t n) except NULL nogil:
+    """Room for `n` floats, rounded up to whole vectors."""
+    return <float*>take(arena, 4 * ((n + 15) & ~15))
+
+
+cdef inline int open_shortlist(rom_shortlist* shortlist, int64_t want, rom_filter filter,
+                               const rom_column* rows, rom_arena* arena) except -1 nogil:
+    shortlist.scores = take_floats(arena, rom_shortlist_room(want))
+    shortlist.slots = <uint32_t*>take_floats(arena, rom_shortlist_room(want))
+    rom_shortlist_start(shortlist, want, filter, rows)
+    return 0
+
+
+cdef inline rom_column column_of(column) except *:
+    """The addresses of a Python `Column`, good for as long as that lives."""
+    return rom_column(<const char*><size_t>column.addresses[0], <const char*><size_t>column.addresses[1],
+                      len(column.base), column.item_bytes)

@@ -1,0 +1,130 @@
+"""Finds the cells nearest to a point, and scans the rows listed in them.
+
+Centroids are themselves listed in cells of a smaller router, so routing is the same search one level
+up, and its cost grows with the logarithm of the number of cells.
+"""
+
+from libc.float cimport FLT_MAX
+from libc.stdint cimport int8_t, int64_t, uint32_t
+
+from . cimport cpu
+from .native cimport (
+    column_of,
+    open_shortlist,
+    rom_add_scaled,
+    rom_arena,
+    rom_decode,
+    rom_filter,
+    rom_item,
+    rom_make_tables,
+    rom_order,
+    rom_ruler,
+    rom_scan_spans,
+    rom_score_rows,
+    rom_shortlist,
+    rom_shortlist_finish,
+    rom_shortlist_start,
+    rom_span,
+    rom_tables,
+    take,
+    take_floats,
+)
+from .store cimport StoreView
+
+cdef enum:
+    LEAST_REACH = 512  # centroids whose codes are scanned
+    REACH_PER_CANDIDATE = 16
+    LOCAL_CANDIDATES = 96  # codes cannot rank the cells within one tight cluster, so more are measured
+    ROW_OVERHEAD = 128  # visiting a centroid or a cell costs as much as reading this many bytes
+
+
+cdef class ListsView:
+    """Cell c lists counts[c] rows, in the blocks from starts[c] on."""
+
+    def __init__(self, blocks, rows, const uint32_t[::1] starts, const uint32_t[::1] counts):
+        self.owners = (blocks, rows, starts, counts)
+        self.blocks, self.rows = column_of(blocks), column_of(rows)
+        self.starts, self.counts, self.code_bytes = &starts[0], &counts[0], self.blocks.stride // 16 - 4
+
+    cdef rom_span span(self, uint32_t cell, float base) noexcept nogil:
+        cdef uint32_t start = self.starts[cell]
+        return rom_span(rom_item(&self.blocks, start), self.counts[cell], 16 * start, base)
+
+
+cdef class RouterView:
+    """If `local`, each cell is scanned with tables of its own."""
+
+    def __init__(self, StoreView centroids not None, const float[::1] bias, bint local, RouterView parent,
+                 ListsView groups):
+        self.centroids, self.bias, self.local = centroids, bias, local
+        self.parent, self.groups = parent, groups
+        self.n_cells, self.width = centroids.rows.n_rows, centroids.rows.width
+
+    cdef int make_tables(self, const float* head, rom_tables* tables, rom_arena* arena) except -1 nogil:
+        tables.code_bytes, tables.entries = self.width // 8, <int8_t*>take(arena, 4 * self.width)
+        if not self.local:
+            rom_make_tables(cpu.level, head, tables)
+        return 0
+
+    cdef double route(self, const float* head, rom_tables* tables, int64_t want, int64_t breadth, Route* out,
+                      rom_arena* arena) except -1 nogil:
+        """The best `want` cells of the `breadth` that their codes propose. Returns the work done."""
+        cdef rom_shortlist found
+        cdef rom_filter nothing = rom_filter(NULL, 0)
+        cdef Route groups
+        cdef int64_t i, reach, n_groups, n = 0
+        cdef double work = 0
+        breadth += LOCAL_CANDIDATES if self.local else 0
+        if self.parent is not None and 2 * breadth < self.n_cells:
+            reach = max(LEAST_REACH, REACH_PER_CANDIDATE * breadth)
+            n_groups = 1 + reach * self.parent.n_cells // self.n_cells
+            work += self.parent.route(head, tables, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
+            open_shortlist(&found, breadth, nothing, &self.groups.rows, arena)
+            work += self.parent.scan(self.groups, &groups, head, tables, &found, arena)
+            rom_shortlist_finish(cpu.level, &found)
+            for i in range(found.n):
+                found.slots[n] = found.slots[i]
+                n += found.slots[i] < self.n_cells  # a damaged file may list others
+        if n < min(want, self.n_cells):
+            n = self.n_cells
+            found.scores, found.slots = take_floats(arena, n + 32), <uint32_t*>take_floats(arena, n + 32)
+            for i in range(n):
+                found.slots[i] = i
+
+        cdef double* squares = <double*>take(arena, 8 * n)
+        cdef rom_ruler ruler = rom_ruler(head, NULL, take_floats(arena, self.width), -1)
+        rom_score_rows(cpu.level, &self.centroids.rows, &ruler, found.slots, n, squares)
+        for i in range(n):
+            found.scores[i] = min(squares[i] + self.bias[found.slots[i]], <double>FLT_MAX)
+        rom_shortlist_start(&found, want, nothing, NULL)
+        found.n = n
+        rom_shortlist_finish(cpu.level, &found)
+
+        cdef int64_t* order = <int64_t*>squares
+        rom_order(cpu.level, found.scores, found.n, order)
+        out.n, out.keys = found.n, take_floats(arena, found.n)
+        out.cells = <uint32_t*>take(arena, 4 * found.n)
+        for i in range(found.n):
+            out.cells[i], out.keys[i] = found.slots[order[i]], found.scores[order[i]]
+        return work + n * (self.centroids.rows.codes.stride + ROW_OVERHEAD)
+
+    cdef double scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
+                     rom_shortlist* shortlist, rom_arena* arena) except -1 nogil:
+        """Offers the rows of the route's cells. Returns the work done."""
+        cdef rom_span* spans = <rom_span*>take(arena, route.n * sizeof(rom_span))
+        cdef float* residual = take_floats(arena, self.width if self.local else 0)
+        cdef int64_t i, n = 0, n_rows = 0
+        for i in range(route.n):
+            spans[n] = lists.span(route.cells[i], route.keys[i])
+            if spans[n].n_rows == 0:
+                continue
+            n_rows += spans[n].n_rows + 8
+            if self.local:
+                rom_decode(cpu.level, &self.centroids.rows, route.cells[i], residual)
+                rom_add_scaled(cpu.level, head, -1, residual, self.width, residual)
+                rom_make_tables(cpu.level, residual, tables)
+                rom_scan_spans(cpu.level, spans, 1, False, tables, shortlist)
+            else:
+                n += 1
+        rom_scan_spans(cpu.level, spans, n, False, tables, shortlist)
+        return n_rows * (lists.code_bytes + 4) + route.n * (ROW_OVERHEAD + 8 * self.width * self.local)

@@ -1,0 +1,222 @@
+"""A whole search: a finder proposes a shortlist, and the store rescores it."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from . cimport cpu
+from .exact cimport scan_store
+from .finder cimport FinderView
+from .native cimport (
+    rom_arena,
+    rom_arena_close,
+    rom_arena_open,
+    rom_is_hidden,
+    rom_score_rows,
+    take,
+)
+from .query cimport Found, Job, Query, keep_if_best, score_to_beat, sort_best
+from .space cimport COSINE, SpaceView
+from .store cimport StoreView
+
+cdef enum:
+    WITNESSES = 10  # the fewest neighbours that must hold still before a careful search stops
+
+
+cdef class Scope:
+    """The rows that a search may return: those not `hidden`, and the `blanks` (zero rows under cosine).
+
+    A `chosen` scope is the user's, and may lie anywhere.
+    """
+
+    def __init__(self, const uint64_t[::1] hidden, int64_t n_visible, const uint32_t[::1] blanks,
+                 bint chosen):
+        self.owners, self.n_visible, self.chosen = (hidden, blanks), n_visible, chosen
+        self.filter.words, self.filter.n_words = &hidden[0], hidden.shape[0]
+        self.blanks, self.n_blanks = &blanks[0], blanks.shape[0]
+
+    def without_blanks(self):
+        return Scope(self.owners[0], self.n_visible, self.owners[1][:0], self.chosen)
+
+
+cdef class Searcher:
+    """Without a finder, the search is exact. Without a store, it returns the finder's estimates."""
+
+    def __init__(self, SpaceView space not None, StoreView store, FinderView finder, int64_t n_rows):
+        self.space, self.owner, self.finder, self.n_rows = space, store, finder, n_rows
+        self.has_store = store is not None
+        if self.has_store:
+            self.store = store.rows
+            self.store.inverse_unit = 1 / space.unit
+            self.row_work = 1.25 * self.store.codes.stride + 256  # a row at a random place
+
+    def demands(self, int64_t k, settings, Scope scope not None):
+        """About how much work one query takes, and how many candidates it holds at once."""
+        cdef Job job = Job(scope.filter, scope.n_visible, 0, NULL)
+        k = min(k, self.n_rows)
+        if self.finder is None or self.exact_is_quicker(settings[0], settings[1], &job):
+            return scope.n_visible * self.row_work / 4, k
+        size = min(max(settings[1], k), self.n_rows) if self.has_store else k
+        return self.finder.scan_work * min(settings[0] / self.finder.n_cells, 1) + size * self.row_work, size
+
+    def run(self, block, settings, Scope scope not None, int64_t[:, ::1] found, double[:, ::1] distances,
+            uint8_t[::1] cancelled):
+        """Answers contiguous float32 or float64 queries. Returns how many, stopping short at a bad one."""
+        cdef const unsigned char[:, ::1] rows = block.view("u1")
+        cdef Settings chosen = Settings(found.shape[1], settings[0], settings[1], settings[2])
+        cdef bint is_double = block.itemsize == 8
+        cdef int64_t n_answered
+        try:
+            with nogil:
+                n_answered = self.answer(<const char*>&rows[0, 0], rows.shape[0], is_double, chosen, scope,
+                                         &found[0, 0], &distances[0, 0], &cancelled[0])
+        except BaseException:
+            cancelled[0] = True
+            raise
+        return n_answered
+
+    cdef int64_t answer(self, const char* rows, int64_t n, bint is_double, Settings settings, Scope scope,
+                        int64_t* found, double* distances, unsigned char* cancelled) except -1 nogil:
+        cdef Job job = Job(scope.filter, scope.n_visible, 0, cancelled)
+        cdef int64_t i, j, row, k = min(settings.k, self.n_rows), stride = settings.k
+        cdef double blank_score = 2 / self.space.unit ** 2 if self.space.metric == COSINE else 0
+        cdef rom_arena arena
+        cdef Query* queries
+        cdef Query* query
+        rom_arena_open(&arena)
+        try:
+            queries = <Query*>take(&arena, n * sizeof(Query))
+            for i in range(n):
+                if not self.space.prepare(&queries[i], rows + i * self.space.width * (8 if is_double else 4),
+                                          is_double, &arena):
+                    return i
+                queries[i].best.items = <Found*>take(&arena, max(k, WITNESSES) * sizeof(Found))
+                queries[i].best.n, queries[i].best.k = 0, max(k, 1)
+            settings.k = min(k, scope.n_visible)
+            if settings.k:
+                self.find(queries, n, settings, scope, &job, &arena)
+
+            for i in range(n):
+                query = &queries[i]
+                if query.blank:
+                    query.best.n, row = 0, 0
+                    while query.best.n < settings.k and row < self.n_rows:
+                        if not rom_is_hidden(scope.filter, row):
+                            keep_if_best(&query.best, blank_score, row)
+                        row += 1
+                query.best.k = max(query.best.k, k)
+                for j in range(min(k, scope.n_blanks)):
+                    keep_if_best(&query.best, blank_score, scope.blanks[j])
+                sort_best(&query.best)
+                if not self.has_store:
+                    self.space.use_estimates(query)
+                for j in range(stride):
+                    found[j], distances[j] = -1, INFINITY
+                    if j < query.best.n:
+                        found[j] = query.best.items[j].row
+                        distances[j] = self.space.distance(query, query.best.items[j].score)
+                found, distances = found + stride, distances + stride
+        finally:
+            rom_arena_close(&arena)
+        return n
+
+    cdef int find(self, Query* queries, int64_t n, Settings settings, Scope scope, Job* job,
+                  rom_arena* arena) except -1 nogil:
+        """Fills each query's best."""
+        if self.finder is None:
+            return scan_store(&self.store, self.space, queries, n, job, arena)
+        cdef double density = <double>scope.n_visible / self.n_rows
+        cdef int64_t i, k = settings.k
+        cdef bint careful
+        cdef Query* query
+        settings.probes = min(settings.probes / density, <double>self.finder.n_cells)
+        settings.size = min(max(settings.size, k) if self.has_store else k * self.finder.copies,
+                            scope.n_visible * self.finder.copies)
+        if self.exact_is_quicker(settings.probes * (1 + 2 * scope.chosen), settings.size, job):
+            return scan_store(&self.store, self.space, queries, n, job, arena)
+
+        self.finder.propose(queries, n, settings.probes, settings.size, job, arena)
+        for i in range(n):
+            query = &queries[i]
+            if query.blank:
+                continue
+            # Calibration speaks for neither a filter nor a region that has been emptied or crowded.
+            careful = scope.chosen or query.doubtful
+            careful |= query.shortlist.n_hidden > (1.3 - density) * query.shortlist.n_seen
+            if careful:
+                query.best.k = min(max(k, WITNESSES), scope.n_visible)
+            self.rescore(query, arena)
+            if careful or query.best.n < k:
+                self.widen(query, settings, careful, job)
+        return 0
+
+    cdef bint exact_is_quicker(self, double probes, int64_t size, const Job* job) noexcept nogil:
+        if not self.has_store:
+            return False
+        cdef double work = size * self.row_work
+        if self.finder.n_cells > 1 or job.n_visible < self.n_rows // 2:  # a full scan was the user's choice
+            work += self.finder.scan_work * min(probes / self.finder.n_cells, 1.0)
+        return work >= job.n_visible * (self.store.codes.stride + 64.0)
+
+    cdef int widen(self, Query* query, Settings settings, bint careful, Job* job) except -1 nogil:
+        """Doubles the work until the best is full and, if `careful`, until doubling hardly changes it."""
+        cdef int64_t i, n_before, displaced, k = query.best.k, most = job.n_visible * self.finder.copies
+        cdef Found* before
+        cdef rom_arena arena, scratch
+        rom_arena_open(&arena)
+        rom_arena_open(&scratch)
+        try:
+            before = <Found*>take(&arena, k * sizeof(Found))
+            while settings.probes < self.finder.n_cells or (
+                settings.size < most and (self.has_store or query.best.n < settings.k)
+            ):
+                if query.shortlist.n >= settings.size or settings.probes >= self.finder.n_cells:
+                    settings.size = min(2 * max(settings.size, k), most)
+                settings.probes = min(2 * settings.probes, <double>self.finder.n_cells)
+                n_before, query.best.n = query.best.n, 0
+                for i in range(n_before):
+                    before[i] = query.best.items[i]
+                if self.exact_is_quicker(settings.probes, settings.size, job):
+                    return scan_store(&self.store, self.space, query, 1, job, &scratch)
+                self.finder.propose(query, 1, settings.probes, settings.size, job, &scratch)
+                self.rescore(query, &scratch)
+                rom_arena_close(&scratch)
+                displaced = k - n_before
+                for i in range(n_before):
+                    displaced += before[i].score > score_to_beat(&query.best)
+                if query.best.n >= settings.k and (not careful or displaced <= settings.tolerance * k):
+                    break
+        finally:
+            rom_arena_close(&arena)
+            rom_arena_close(&scratch)
+        return 0
+
+    cdef int rescore(self, Query* query, rom_arena* arena) except -1 nogil:
+        """Offers the shortlist's rows to the best, once each."""
+        cdef uint32_t* rows = query.shortlist.slots
+        cdef double* scores = <double*>take(arena, 8 * query.shortlist.n)
+        cdef int64_t i, n = 0, n_places = 1
+        while self.finder.copies > 1 and n_places < 4 * query.shortlist.n:
+            n_places *= 2
+        cdef uint32_t* seen = <uint32_t*>take(arena, 4 * n_places)  # holds row + 1
+        cdef uint64_t place
+        cdef uint32_t row
+        memset(seen, 0, 4 * n_places)
+        for i in range(query.shortlist.n):
+            row = rows[i]
+            if row >= self.n_rows:  # nothing has checked the numbers in a mapped file
+                continue
+            if n_places > 1:
+                place = (row * 0x9E3779B97F4A7C15ULL >> 32) & (n_places - 1)
+                while seen[place] and seen[place] != row + 1:
+                    place = (place + 1) & (n_places - 1)
+                if seen[place]:
+                    continue
+                seen[place] = row + 1
+            rows[n], scores[n] = row, query.shortlist.scores[i] + query.offset
+            n += 1
+        if self.has_store:
+            rom_score_rows(cpu.level, &self.store, &query.ruler, rows, n, scores)
+        for i in range(n):
+            keep_if_best(&query.best, scores[i], rows[i])
+        return 0

@@ -1,0 +1,12 @@
+from typing import Any
+
+from .search import Scope, Searcher
+
+class Shortcut:
+    def __init__(
+        self, searcher: Searcher, scope: Scope, n_plain: int, ids: Any, answer_type: type
+    ) -> None: ...
+    def remember(
+        self, k: int, recall: float | None, effort: float, settings: tuple[float, int, float]
+    ) -> None: ...
+    def search(self, queries: Any, k: Any, recall: Any, effort: Any, threads: Any) -> Any: ...

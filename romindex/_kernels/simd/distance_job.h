@@ -1,0 +1,105 @@
+ROM_STEP lanes AT(rom_codes)(int format, const char *codes, int64_t i) {
+    if (format == ROM_INT4) return v_from_int4((const uint8_t *)codes + i / 2);
+    if (format == ROM_INT8) return v_from_int8((const int8_t *)codes + i);
+    if (format == ROM_FLOAT16) return v_from_float16((const uint16_t *)codes + i);
+    return v_load((const float *)codes + i);
+}
+
+/* The last `left` < 16 codes of a row, then zeros. */
+ROM_STEP lanes AT(rom_last_codes)(int format, const char *codes, int64_t i, int left) {
+    static const float ones[16] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+    if (format == ROM_FLOAT32) return v_load_first((const float *)codes + i, left);
+    lanes padded = AT(rom_codes)(format, codes, i);
+    return format == ROM_INT4 ? v_mul(padded, v_load_first(ones, left)) : padded;
+}
+
+/* The score in float64, for a row so far from the typical length that float32 cannot hold it. */
+ROM_FUNCTION double AT(rom_score_slowly)(const rom_store *store, const rom_ruler *ruler, int64_t row) {
+    const char *codes = rom_item(&store->codes, row);
+    const float *anchor = store->anchors + rom_anchor_of(store, row) * store->width;
+    double scale = rom_scale_of(store, row), sum = 0;
+    for (int64_t i = 0; i < store->width; i += 16) {
+        float values[16];
+        int n = store->width - i < 16 ? (int)(store->width - i) : 16;
+        v_store(values, n < 16 ? AT(rom_last_codes)(store->format, codes, i, n) : AT(rom_codes)(store->format, codes, i));
+        for (int j = 0; j < n; j++) {
+            double t = (scale * values[j] - ((double)ruler->target[i + j] - anchor[i + j])) * store->inverse_unit;
+            sum += t * (ruler->weights ? -2.0 * ruler->weights[i + j] : t);
+        }
+    }
+    return sum == sum ? sum : INFINITY; /* NaN comes only from a damaged file */
+}
+
+ROM_FUNCTION void AT(rom_aim)(const rom_store *store, rom_ruler *ruler, int64_t anchor) {
+    const float *from = store->anchors + anchor * store->width;
+    lanes unit = v_all(store->inverse_unit);
+    int64_t i = 0;
+    for (; i + 16 <= store->width; i += 16)
+        v_store(ruler->shift + i, v_mul(v_sub(v_load(ruler->target + i), v_load(from + i)), unit));
+    int left = (int)(store->width - i);
+    if (left)
+        v_store(ruler->shift + i, v_mul(v_sub(v_load_first(ruler->target + i, left), v_load_first(from + i, left)), unit));
+    ruler->anchor = anchor;
+}
+
+ROM_STEP void AT(rom_score_as)(int format, int weighted, const rom_store *store, rom_ruler *ruler,
+                               const uint32_t *rows, int64_t n, double *scores) {
+    const int64_t width = store->width, ahead = 2 + 1024 / (store->codes.stride + 64);
+    const float *shift = ruler->shift, *weights = ruler->weights;
+    for (int64_t r = 0; r < ahead && r < n; r++) rom_prefetch_row(store, rows[r]);
+    for (int64_t r = 0; r < n; r++) {
+        if (r + ahead < n) rom_prefetch_row(store, rows[r + ahead]);
+        int64_t anchor = rom_anchor_of(store, rows[r]), i = 0;
+        if (anchor != ruler->anchor) AT(rom_aim)(store, ruler, anchor);
+        const char *codes = rom_item(&store->codes, rows[r]);
+        lanes scale = v_all(-rom_scale_of(store, rows[r]) * store->inverse_unit), even = v_all(0), odd = v_all(0);
+#define TAKE(sum, values, at)                                 \
+    do {                                                      \
+        lanes t = v_fma(scale, values, v_load(shift + (at))); \
+        sum = v_fma(t, weighted ? v_load(weights + (at)) : t, sum); \
+    } while (0)
+        for (; i + 32 <= width; i += 32) {
+            TAKE(even, AT(rom_codes)(format, codes, i), i);
+            TAKE(odd, AT(rom_codes)(format, codes, i + 16), i + 16);
+        }
+        if (i + 16 <= width) {
+            TAKE(even, AT(rom_codes)(format, codes, i), i);
+            i += 16;
+        }
+        if (i < width) TAKE(odd, AT(rom_last_codes)(format, codes, i, (int)(width - i)), i);
+#undef TAKE
+        float sum = v_sum(v_add(even, odd));
+        int in_range = weighted ? fabsf(sum) < 1e38f : sum > 1e-30f && sum < 1e38f;
+        scores[r] = !in_range ? AT(rom_score_slowly)(store, ruler, rows[r]) : weighted ? 2.0 * sum : sum;
+    }
+}
+
+/* `weights`, if any, are padded with zeros to a multiple of 16. */
+ROM_FUNCTION void AT(rom_score_rows)(const rom_store *store, rom_ruler *ruler, const uint32_t *rows, int64_t n,
+                                     double *scores) {
+#define CASE(format)                                                               \
+    case format:                                                                   \
+        if (ruler->weights) AT(rom_score_as)(format, 1, store, ruler, rows, n, scores); \
+        else AT(rom_score_as)(format, 0, store, ruler, rows, n, scores);           \
+        break
+    switch (store->format) { CASE(ROM_INT4); CASE(ROM_INT8); CASE(ROM_FLOAT16); CASE(ROM_FLOAT32); }
+#undef CASE
+}
+
+ROM_STEP void AT(rom_decode_as)(int format, const rom_store *store, int64_t row, float *out) {
+    const char *codes = rom_item(&store->codes, row);
+    const float *anchor = store->anchors + rom_anchor_of(store, row) * store->width;
+    lanes scale = v_all(rom_scale_of(store, row));
+    int64_t i = 0, width = store->width;
+    for (; i + 16 <= width; i += 16) v_store(out + i, v_fma(scale, AT(rom_codes)(format, codes, i), v_load(anchor + i)));
+    int left = (int)(width - i);
+    if (left)
+        v_store_first(out + i, v_fma(scale, AT(rom_last_codes)(format, codes, i, left), v_load_first(anchor + i, left)), left);
+}
+
+ROM_FUNCTION void AT(rom_decode)(const rom_store *store, int64_t row, float *out) {
+    if (store->format == ROM_INT4) AT(rom_decode_as)(ROM_INT4, store, row, out);
+    else if (store->format == ROM_INT8) AT(rom_decode_as)(ROM_INT8, store, row, out);
+    else if (store->format == ROM_FLOAT16) AT(rom_decode_as)(ROM_FLOAT16, store, row, out);
+    else AT(rom_decode_as)(ROM_FLOAT32, store, row, out);
+}

@@ -1,0 +1,17 @@
+/* Small passes over one row: checking, scaling, centring and taking signs. */
+#ifndef ROM_ROWS_H
+#define ROM_ROWS_H
+
+/* Far outliers are pulled in to this many typical lengths, so that no finder's score overflows. */
+#define ROM_FARTHEST 1e12f
+
+#define ROM_JOB "rows_job.h"
+#include "each_level.h"
+
+#define rom_ingest(level, ...) ROM_DISPATCH(level, rom_ingest, __VA_ARGS__)
+#define rom_center(level, ...) ROM_DISPATCH(level, rom_center, __VA_ARGS__)
+#define rom_dot(level, ...) ROM_DISPATCH(level, rom_dot, __VA_ARGS__)
+#define rom_add_scaled(level, ...) ROM_DISPATCH(level, rom_add_scaled, __VA_ARGS__)
+#define rom_pack_signs(level, ...) ROM_DISPATCH(level, rom_pack_signs, __VA_ARGS__)
+
+#endif

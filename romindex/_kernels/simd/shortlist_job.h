@@ -1,0 +1,92 @@
+/* `scores` is padded with infinity to a multiple of 16. */
+ROM_STEP int64_t AT(rom_count_at_most_inline)(const float *scores, int64_t n, float cut) {
+    int64_t count = 0;
+    for (int64_t i = 0; i < n; i += 16) count += __builtin_popcount(v_at_most(v_load(scores + i), v_all(cut)));
+    return count;
+}
+
+ROM_FUNCTION int64_t AT(rom_count_at_most)(const float *scores, int64_t n, float cut) {
+    return AT(rom_count_at_most_inline)(scores, n, cut);
+}
+
+/* Tightens the cut until between `want` and `most` items remain. */
+ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
+    float *scores = list->scores;
+    int64_t n = list->n, count = n, kept = 0;
+    lanes least = v_all(scores[0]), greatest = least;
+    v_store(scores + n, least);
+    for (int64_t i = 0; i < n; i += 16) least = v_min(least, v_load(scores + i)), greatest = v_max(greatest, v_load(scores + i));
+    v_store(scores + n, v_all(INFINITY));
+
+    /* Fewer than `want` scores are at most `low`; `count` of them, no fewer, are at most `high`. */
+    int64_t low = rom_ordinal(-v_largest(v_sub(v_all(0), least))) - 1, high = rom_ordinal(v_largest(greatest));
+    for (int round = 0; count > most && high - low > 1; round++) {
+        /* Halving the values suits most scores; halving the ordinals ends in 32 rounds for any. */
+        int64_t middle = rom_ordinal(0.5f * rom_from_ordinal(low) + 0.5f * rom_from_ordinal(high));
+        if (round >= 12 || middle <= low || middle >= high) middle = low + (high - low) / 2;
+        int64_t under = AT(rom_count_at_most_inline)(scores, n, rom_from_ordinal(middle));
+        int enough = under >= list->want;
+        count = enough ? under : count, high = enough ? middle : high, low = enough ? low : middle;
+    }
+    list->cut = rom_from_ordinal(high);
+    for (int64_t i = 0; i < n; i += 16) {
+        lanes values = v_load(scores + i), slots = v_load((const float *)list->slots + i);
+        unsigned mask = v_at_most(values, v_all(list->cut));
+        v_keep(scores + kept, values, mask), v_keep((float *)list->slots + kept, slots, mask);
+        kept += __builtin_popcount(mask);
+    }
+    list->n = kept;
+    if (kept > most) rom_break_ties(list);
+    list->n_filtered = list->n;
+}
+
+ROM_FUNCTION __attribute__((noinline)) void AT(rom_make_room)(rom_shortlist *list) {
+    if (list->filter.n_words) rom_apply_filter(list);
+    if (list->n > 2 * list->want) AT(rom_shrink)(list, list->want + list->want / 4 + 2);
+}
+
+/* Offers the scores of slots first .. first + 15, of which `valid` marks those in use. */
+ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, uint32_t first) {
+    unsigned mask = v_at_most(scores, v_all(list->cut)) & valid;
+    if (!mask) return;
+    int64_t n = list->n;
+    v_keep(list->scores + n, scores, mask), v_keep((float *)list->slots + n, v_count_from(first), mask);
+    list->n = n += __builtin_popcount(mask);
+    if (n >= list->limit) AT(rom_make_room)(list);
+}
+
+/* Offers add - 2 dot for `n` rows. Each block's 16 values of `add` lie `stride` floats after the last. */
+ROM_FUNCTION void AT(rom_offer_dots)(rom_shortlist *list, const float *dots, const float *add, int64_t stride,
+                                     int64_t n, uint32_t first) {
+    for (int64_t i = 0; i < n; i += 16)
+        AT(rom_offer)(list, v_fma(v_all(-2), v_load(dots + i), v_load(add + i / 16 * stride)), rom_first_lanes(n - i),
+                      first + (uint32_t)i);
+}
+
+/* Leaves the best `want` items, with rows in place of slots and the scores padded with infinity. */
+ROM_FUNCTION void AT(rom_shortlist_finish)(rom_shortlist *list) {
+    if (list->filter.n_words) rom_apply_filter(list);
+    if (list->n > list->want) AT(rom_shrink)(list, list->want);
+    v_store(list->scores + list->n, v_all(INFINITY));
+    if (list->rows)
+        for (int64_t i = 0; i < list->n; i++) list->slots[i] = rom_row_in(list, list->slots[i]);
+}
+
+/* order[r] = the place of the r-th lowest of `scores`, which has room for 16 more and holds no NaN. */
+ROM_FUNCTION void AT(rom_order)(float *scores, int64_t n, int64_t *order) {
+    if (n > 32 * ROM_REGISTERS) {
+        for (int64_t i = 0; i < n; i++) order[i] = rom_ordinal(scores[i]) * ((int64_t)1 << 32) + i;
+        qsort(order, (size_t)n, sizeof *order, rom_compare_keys);
+        for (int64_t i = 0; i < n; i++) order[i] &= UINT32_MAX;
+        return;
+    }
+    /* Counting the lower scores takes no branches, which wins for short lists. */
+    v_store(scores + n, v_all(INFINITY));
+    memset(order, 0xff, (size_t)n * sizeof *order);
+    for (int64_t i = 0; i < n; i++) {
+        int64_t rank = 0;
+        for (int64_t j = 0; j < n; j += 16) rank += __builtin_popcount(v_less(v_load(scores + j), v_all(scores[i])));
+        while (order[rank] >= 0) rank++;
+        order[rank] = i;
+    }
+}

@@ -1,0 +1,11 @@
+from typing import Any
+
+from .._vectors import Array
+
+FORMATS: tuple[str, ...]
+
+class StoreView:
+    def __init__(
+        self, format: str, codes: Any, scales: Any, anchor_of: Any, anchors: Array, scaled: bool
+    ) -> None: ...
+    def decode(self, rows: Array) -> Array: ...

@@ -1,0 +1,34 @@
+"""Stored rows, as the kernels see them."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from . cimport cpu
+from .native cimport column_of, rom_decode, rom_prefetch_row
+
+FORMATS = ("int4", "int8", "float16", "float32")
+
+
+cdef class StoreView:
+    def __init__(self, format, codes, scales, anchor_of, const float[:, ::1] anchors, bint scaled):
+        self.owners = (codes, scales, anchor_of, anchors)
+        self.rows.format, self.rows.scaled, self.rows.inverse_unit = FORMATS.index(format), scaled, 1
+        self.rows.n_rows, self.rows.n_anchors, self.rows.width = len(codes), len(anchors), anchors.shape[1]
+        self.rows.codes, self.rows.scales = column_of(codes), column_of(scales)
+        self.rows.anchor_of, self.rows.anchors = column_of(anchor_of), &anchors[0, 0]
+
+    def decode(self, const int64_t[::1] rows):
+        """These rows, in float32."""
+        decoded = np.empty((len(rows), self.rows.width), np.float32)
+        cdef float[:, ::1] out = decoded
+        cdef int64_t i, n = len(rows)
+        for i in range(n):
+            if not 0 <= rows[i] < self.rows.n_rows:
+                raise IndexError(f"the store has no row {rows[i]}")
+        with nogil:
+            for i in range(n):
+                if i + 4 < n:
+                    rom_prefetch_row(&self.rows, rows[i + 4])
+                rom_decode(cpu.level, &self.rows, rows[i], &out[i, 0])
+        return decoded

@@ -1,0 +1,75 @@
+"""Runs the search kernel over batches of queries."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.search import Scope, Searcher
+from .._vectors import Array, Vectors
+from .bitmap import NO_ROWS, with_rows
+from .crew import Crew
+from .space import Space, input_type, refuse
+from .store import Store
+
+_GROUP_VALUES = 1 << 16  # a group's queries stay in the L2 cache
+_GROUP_CANDIDATES = 1 << 21
+_WORK_PER_THREAD = 2e6  # less than this is not worth starting one
+
+
+class Settings(NamedTuple):
+    """How hard a search works."""
+
+    probes: float = math.inf  # cells, on average
+    size: int = 1 << 40  # of the shortlist
+    tolerance: float = 0.0  # the share of neighbours that may be missed
+
+
+def scope_without(removed: Array, n_live: int, blanks: Array) -> Scope:
+    """All rows but the removed."""
+    return Scope(with_rows(removed, blanks), n_live - len(blanks), blanks.astype(np.uint32), False)
+
+
+def search_rows(
+    searcher: Searcher,
+    scope: Scope,
+    queries: Vectors,
+    k: int,
+    settings: Settings,
+    crew: Crew,
+    label: str = "",
+) -> tuple[Array, Array]:
+    """Each query's `k` nearest rows, padded with -1, and their distances."""
+    n = len(queries)
+    rows, distances = np.empty((n, k), np.int64), np.empty((n, k))
+    cancelled, dtype = np.zeros(1, np.uint8), input_type(queries)
+
+    def answer(start: int, stop: int) -> None:
+        block = queries.rows(start, stop, dtype, check=False)
+        n_answered = searcher.run(block, settings, scope, rows[start:stop], distances[start:stop], cancelled)
+        if start + n_answered < stop:
+            refuse(queries, start + n_answered)
+
+    work, held = searcher.demands(k, settings, scope)
+    group = min(48 * min(max(_GROUP_VALUES // (48 * queries.width), 1), 4), _GROUP_CANDIDATES // (held + 1))
+    threads = max(1, min(crew.threads, int(n * work / _WORK_PER_THREAD)))
+    n_groups = threads * math.ceil(n / threads / max(group, 1))
+    step = math.ceil(n / max(n_groups, 1))
+    step = min(-(-step // 16) * 16, group) if step > 32 else step
+    crew.run(answer, n, max(step, 1) if threads > 1 else max(group, 1), label)
+    return rows, distances
+
+
+def nearest_rows(
+    store: Store,
+    space: Space,
+    queries: Array,
+    k: int,
+    crew: Crew,
+    scope: Scope | None = None,
+    label: str = "",
+) -> tuple[Array, Array]:
+    """Exact search, for queries that are already rows."""
+    searcher = Searcher(space.for_rows().view, store.view, None, len(store))
+    scope = scope_without(NO_ROWS, len(store), NO_ROWS) if scope is None else scope.without_blanks()
+    return search_rows(searcher, scope, Vectors(queries, name="stored rows"), k, Settings(), crew, label)

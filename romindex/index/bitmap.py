@@ -1,0 +1,37 @@
+"""Sets of rows, as bits in 64-bit words. Rows past the last word are not in the set."""
+
+import numpy as np
+
+from .._vectors import Array
+
+NO_ROWS = np.zeros(0, np.uint64)
+
+
+def with_rows(words: Array, rows: Array) -> Array:
+    if not len(rows):
+        return words
+    grown = np.zeros(max(len(words), int(rows.max()) // 64 + 1), np.uint64)
+    grown[: len(words)] = words
+    np.bitwise_or.at(grown, rows >> 6, np.uint64(1) << (rows & 63).astype(np.uint64))
+    return grown
+
+
+def holds(words: Array, rows: Array) -> Array:
+    if not len(words):
+        return np.zeros(len(rows), bool)
+    bits = words.take(rows >> 6, mode="clip") >> (rows & 63).astype(np.uint64)
+    return (bits & np.uint64(1)).astype(bool) & (rows < 64 * len(words))
+
+
+def from_mask(mask: Array) -> Array:
+    words = np.zeros(-(-len(mask) // 64), np.uint64)
+    packed = np.packbits(mask, bitorder="little")
+    words.view(np.uint8)[: len(packed)] = packed
+    return words
+
+
+def to_mask(words: Array, n_rows: int) -> Array:
+    mask = np.zeros(n_rows, bool)
+    bits = np.unpackbits(words.view(np.uint8), bitorder="little")[:n_rows]
+    mask[: len(bits)] = bits
+    return mask

@@ -1,0 +1,68 @@
+"""What a finder is trained and calibrated on: stored rows, and queries whose neighbours are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.search import Scope
+from .._vectors import Array, chunk_rows
+from .batches import nearest_rows
+from .crew import Crew
+from .space import Space
+from .store import Store
+
+N_QUERIES = 1000
+N_NEIGHBORS = 128
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Some rows of a store. Its row `places[i]` is the index's row `first + places[i]`."""
+
+    store: Store
+    space: Space
+    places: Array
+    first: int = 0
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @property
+    def step(self) -> int:
+        """How many rows to work on at once."""
+        return min(max(chunk_rows(self.store.width) // 8, 16), 2048)
+
+    def points(self, places: Array) -> tuple[Array, Array, Array]:
+        """Points, their squared lengths and their lifts."""
+        return self.space.view.points(self.store.rows(places))
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Queries with their nearest stored rows, padded with -1. A query that is a row is not its own."""
+
+    queries: Array
+    own: Array  # the row that each query is, or -1
+    neighbors: Array
+    distances: Array
+
+    @classmethod
+    def of_queries(
+        cls, queries: Array, own: Array, store: Store, space: Space, scope: Scope, crew: Crew
+    ) -> "Truth":
+        rows, distances = nearest_rows(
+            store, space, queries, N_NEIGHBORS + 1, crew, scope, "finding neighbours"
+        )
+        others = np.argsort((rows == own[:, None]) & (rows >= 0), axis=1, kind="stable")[:, :N_NEIGHBORS]
+        return cls(
+            queries, own, np.take_along_axis(rows, others, 1), np.take_along_axis(distances, others, 1)
+        )
+
+    def within(self, k: int) -> Array:
+        """Which neighbours are no farther than the k-th."""
+        return no_farther(self.distances, self.distances[:, k - 1 : k]) & (self.neighbors >= 0)
+
+
+def no_farther(distances: Array, bound: Array) -> Array:
+    """Distances that differ only by float32 rounding count as ties."""
+    return distances <= bound + 2e-7 * np.abs(bound)

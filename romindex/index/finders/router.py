@@ -1,0 +1,65 @@
+"""Centroids, and the smaller routers above them that find the nearest quickly."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._kernels.placing import nearest_cells
+from ..._kernels.router import RouterView
+from ..._vectors import Array
+from ..column import aligned_copy
+from ..fields import Fields, Tree
+from ..limits import MAX_ROWS
+from ..store import Store
+from .lists import Lists
+
+
+@dataclass(frozen=True)
+class Router:
+    """Ranks cells by |head - centroid|² + bias. `groups` lists the centroids in the `parent`'s cells.
+
+    A `local` router serves cells far smaller than their distance from the center. Its centroids are
+    float32, and each cell is scanned with tables of its own.
+    """
+
+    centroids: Store
+    bias: Array
+    local: bool
+    parent: "Router | None" = None
+    groups: Lists | None = None
+    view: RouterView = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        parent = None if self.parent is None else self.parent.view
+        groups = None if self.groups is None else self.groups.view
+        object.__setattr__(
+            self, "view", RouterView(self.centroids.view, self.bias, self.local, parent, groups)
+        )
+
+    def __len__(self) -> int:
+        return len(self.centroids)
+
+    def nearest(self, heads: Array, want: int) -> tuple[Array, Array]:
+        """Up to `want` cells for each head, best first, and their keys."""
+        return nearest_cells(self.view, heads, min(want, len(self)), want + want // 4 + 10)
+
+    def dump(self) -> Tree:
+        tree = {"codes": self.centroids.codes, "scales": self.centroids.scales, "bias": self.bias}
+        if self.parent is not None and self.groups is not None:
+            tree |= {"parent": self.parent.dump(), "groups": self.groups.dump()}
+        return tree
+
+    @classmethod
+    def load(cls, fields: Fields, width: int, local: bool, most: int = MAX_ROWS) -> "Router":
+        bias = fields.array("bias", np.float32, None)
+        fields.require(0 < len(bias) <= most, "bias")
+        codes = fields.array("codes", np.float32 if local else np.int8, len(bias), width)
+        centroids = Store.of_codes(codes, fields.array("scales", np.float32, len(bias)), width)
+        if not fields.has("parent"):
+            return cls(centroids, bias, local)
+        parent = cls.load(fields.part("parent"), width, local, len(bias) // 2)
+        return cls(centroids, bias, local, parent, Lists.load(fields.part("groups"), len(parent), width))
+
+
+def centroid_store(centroids: Array, local: bool) -> Store:
+    return Store.of(aligned_copy(centroids), "float32" if local else "int8")

@@ -1,0 +1,180 @@
+"""The ids of rows: integers or strings."""
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._kernels.idtable import IdTable
+from .._vectors import Array
+from .column import Column
+from .fields import Fields, Tree
+from .limits import MAX_ID, MAX_ID_BYTES
+
+
+def as_ids(given: Any, name: str = "ids") -> Array:
+    """One id or a collection, as int64 or as an object array of str. Integers past int64 become -1."""
+    if isinstance(given, range):
+        given = np.arange(given.start, given.stop, given.step)
+    elif isinstance(given, str | bytes) or not (isinstance(given, Iterable) or hasattr(given, "__array__")):
+        given = [given]
+    array = np.atleast_1d(given) if hasattr(given, "__array__") else np.fromiter(given, object)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a flat collection, not of shape {array.shape}")
+    if array.dtype.kind in "iu" or not len(array):
+        return np.ascontiguousarray(array, np.int64)
+    values = array.tolist()
+    kinds = set(map(type, values))
+    if all(issubclass(kind, str) for kind in kinds):
+        return np.fromiter(map(str, values), object)
+    if all(issubclass(kind, numbers.Integral) and kind is not bool for kind in kinds):
+        return np.array([value if -MAX_ID <= value <= MAX_ID else -1 for value in values], np.int64)
+    first = str if isinstance(values[0], str) else numbers.Integral
+    place, value = next(
+        (i, v) for i, v in enumerate(values) if isinstance(v, bool) or not isinstance(v, first)
+    )
+    if isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must hold ids, not booleans: for a mask, pass index.ids[mask]")
+    raise ValueError(f"{name} must be all integers or all strings, but row {place} has {value!r}")
+
+
+class _Directory:
+    """Maps ids to their newest rows. It is filled on first use, and only from published rows."""
+
+    def __init__(self) -> None:
+        self.integers, self.n_rows = IdTable(), 0
+        self.strings: dict[str, int] = {}
+
+
+@dataclass(frozen=True)
+class Ids:
+    """The first `n_plain` rows are their own ids, and cost nothing.
+
+    For the rest, `values` holds the ids; or if there is a `text`, where each id ends in that.
+    """
+
+    n_plain: int = 0
+    values: Column = field(default_factory=lambda: Column(np.zeros(0, np.int64)))
+    text: Column | None = None
+    next_id: int = 0
+    _directory: _Directory = field(default_factory=_Directory)
+
+    def __len__(self) -> int:
+        return self.n_plain + len(self.values)
+
+    def check_kind(self, ids: Array, name: str = "ids") -> None:
+        is_settled = self.text is not None or self.next_id > 0
+        if len(ids) and is_settled and (ids.dtype == object) != (self.text is not None):
+            kind = "integer" if self.text is None else "string"
+            raise ValueError(f"this index has {kind} ids, so {name} cannot hold {ids[:1].tolist()[0]!r}")
+
+    def for_new_rows(self, given: Any, count: int) -> Array:
+        """The ids of `count` new rows, checked among themselves."""
+        if given is None:
+            if self.text is not None and count:
+                raise ValueError("this index has string ids, so every add needs ids")
+            if self.next_id + count - 1 > MAX_ID:
+                raise ValueError("counting on would pass the largest id, 2**63 - 1: pass ids")
+            return np.arange(count) + np.int64(min(self.next_id, MAX_ID))
+        if isinstance(given, set | frozenset):
+            raise ValueError("ids must be in the order of the rows, and a set has no order")
+        ids = as_ids(given)
+        if len(ids) != count:
+            raise ValueError(f"there are {len(ids):,} ids for {count:,} vectors")
+        self.check_kind(ids)
+        if ids.dtype != object and (ids < 0).any():
+            raise ValueError(f"the id of row {np.argmax(ids < 0)} is not between 0 and 2**63 - 1")
+        _refuse_repeats(ids)
+        return ids
+
+    def appended(self, ids: Array) -> "Ids":
+        if not len(ids):
+            return self
+        if ids.dtype == object:
+            encoded = [value.encode("utf-8", "surrogatepass") for value in ids]
+            sizes = np.fromiter(map(len, encoded), np.int64)
+            if sizes.max() > MAX_ID_BYTES:
+                raise ValueError(
+                    f"the id of row {sizes.argmax()} is over the limit of {MAX_ID_BYTES:,} bytes"
+                )
+            text = Column(np.zeros(0, np.uint8)) if self.text is None else self.text
+            ends = self.values.appended(len(text) + sizes.cumsum())
+            return replace(self, values=ends, text=text.appended(np.frombuffer(b"".join(encoded), np.uint8)))
+        next_id = max(self.next_id, int(ids.max()) + 1)
+        if not len(self.values) and np.array_equal(ids, np.arange(len(self), len(self) + len(ids))):
+            return replace(self, n_plain=len(self) + len(ids), next_id=next_id)
+        return replace(self, values=self.values.appended(ids), next_id=next_id)
+
+    def kept(self, rows: Array) -> "Ids":
+        text = None if self.text is None else Column(np.zeros(0, np.uint8))
+        return Ids(text=text, next_id=self.next_id).appended(self.of_rows(rows))
+
+    def of_rows(self, rows: Array) -> Array:
+        """Row -1 has the id -1, or None among strings."""
+        if self.text is None and not len(self.values):
+            return rows
+        listed = rows >= self.n_plain
+        ids = rows.copy() if self.text is None else np.full(rows.shape, None, object)
+        ids[listed] = (
+            self.values.take(rows[listed] - self.n_plain)
+            if self.text is None
+            else self._strings(rows[listed], self.text)
+        )
+        return ids
+
+    def newest_rows(self, ids: Array) -> Array:
+        """The last row that each id was given to, or -1. Callers take turns, each with the newest Ids."""
+        directory = self._directory
+        if (start := max(directory.n_rows, self.n_plain)) < len(self):
+            fresh = self.of_rows(np.arange(start, len(self)))
+            if self.text is None:
+                directory.integers.update(fresh, start)
+            else:
+                directory.strings.update(zip(fresh.tolist(), range(start, len(self)), strict=True))
+            directory.n_rows = len(self)
+        if ids.dtype == object:
+            return np.fromiter((directory.strings.get(value, -1) for value in ids), np.int64)
+        plain = np.where((ids >= 0) & (ids < self.n_plain), ids, -1)
+        return np.maximum(plain, directory.integers.find(ids)) if len(self.values) else plain
+
+    def _strings(self, rows: Array, text: Column) -> Array:
+        ends = self.values.take(rows).tolist()
+        starts = np.where(rows > 0, self.values.take(np.maximum(rows - 1, 0)), 0).tolist()
+        base, tail, n = text.base.data, text.tail.data, len(text.base)
+        pieces = (base[a:b] if a < n else tail[a - n : b - n] for a, b in zip(starts, ends, strict=True))
+        return np.fromiter((str(piece, "utf-8", "surrogatepass") for piece in pieces), object, len(rows))
+
+    def dump(self) -> Tree:
+        return {"n_plain": self.n_plain, "values": self.values, "text": self.text, "next_id": self.next_id}
+
+    @classmethod
+    def load(cls, fields: Fields, n_rows: int) -> "Ids":
+        n_plain = fields.integer("n_plain", 0, n_rows)
+        values = fields.column("values", np.int64, n_rows - n_plain)
+        next_id = fields.integer("next_id", n_plain, MAX_ID + 1)
+        if not fields.has("text"):
+            fields.require(not len(values) or 0 <= values.base.min() <= values.base.max() < next_id, "values")
+            return cls(n_plain, values, None, next_id)
+        text, ends = fields.column("text", np.uint8, None), values.base
+        in_order = not len(ends) or (ends[0] >= 0 and (ends[1:] >= ends[:-1]).all())
+        fields.require(not n_plain and in_order and ends[-1:].sum() == len(text), "values")
+        if text.base.max(initial=0) >= 0x80:
+            str(text.base.data, "utf-8", "surrogatepass")
+            fields.require(
+                not (text.base[ends[ends < len(text)]] >> 6 == 2).any(), "text", "splits a character"
+            )
+        return cls(0, values, text, next_id)
+
+
+def _refuse_repeats(ids: Array) -> None:
+    if ids.dtype == object:
+        if len(set(ids)) == len(ids):
+            return
+    elif (ids[1:] > ids[:-1]).all() or np.diff(np.sort(ids)).all():
+        return
+    seen: dict[Any, int] = {}
+    for row, value in enumerate(ids.tolist()):
+        if seen.setdefault(value, row) != row:
+            raise ValueError(f"row {row} repeats the id {value!r} of row {seen[value]}")
