@@ -2,6 +2,9 @@
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint32_t, uint64_t
 
+cdef extern from * nogil:
+    void __builtin_prefetch(const void* address)
+
 cdef extern from "arena.h" nogil:
     ctypedef struct rom_arena:
         pass
@@ -69,6 +72,7 @@ cdef extern from "simd/shortlist.h" nogil:
     void rom_offer_dots(int level, rom_shortlist* shortlist, const float* dots, const float* add,
                         int64_t stride, int64_t n, uint32_t first)
     int64_t rom_count_at_most(int level, const float* scores, int64_t n, float cut)
+    float rom_find_cut(int level, float* scores, int64_t n, int64_t want, int64_t most)
     void rom_order(int level, float* scores, int64_t n, int64_t* order)
 
 cdef extern from "simd/hamming.h" nogil:

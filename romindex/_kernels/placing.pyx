@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
 
 from . cimport cpu
 from .native cimport (
@@ -35,7 +35,8 @@ def nearest_cells(RouterView router not None, const float[:, ::1] heads, int64_t
     try:
         with nogil:
             for i in range(heads.shape[0]):
-                router.make_tables(&heads[i, 0], &tables, &arena)
+                tables.entries = <int8_t*>take(&arena, 4 * router.width)
+                router.fill_tables(&heads[i, 0], &tables)
                 router.route(&heads[i, 0], &tables, want, breadth, &route, &arena)
                 for j in range(want):
                     cells[i, j], keys[i, j] = route.cells[j], route.keys[j]

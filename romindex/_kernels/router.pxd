@@ -28,8 +28,9 @@ cdef class RouterView:
     cdef int64_t n_cells, width
     cdef bint local
 
-    cdef int make_tables(self, const float* head, rom_tables* tables, rom_arena* arena) except -1 nogil
+    cdef void fill_tables(self, const float* head, rom_tables* tables) noexcept nogil
     cdef double route(self, const float* head, rom_tables* tables, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil
-    cdef double scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
-                     rom_shortlist* shortlist, rom_arena* arena) except -1 nogil
+    cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil
+    cdef int scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
+                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil

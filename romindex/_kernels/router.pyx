@@ -5,7 +5,7 @@ up, and its cost grows with the logarithm of the number of cells.
 """
 
 from libc.float cimport FLT_MAX
-from libc.stdint cimport int8_t, int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
 from . cimport cpu
 from .native cimport (
@@ -35,7 +35,7 @@ cdef enum:
     LEAST_REACH = 512  # centroids whose codes are scanned
     REACH_PER_CANDIDATE = 16
     LOCAL_CANDIDATES = 96  # codes cannot rank the cells within one tight cluster, so more are measured
-    ROW_OVERHEAD = 128  # visiting a centroid or a cell costs as much as reading this many bytes
+    CELL_OVERHEAD = 384  # visiting a centroid or a cell costs as much as reading this many bytes
 
 
 cdef class ListsView:
@@ -60,11 +60,11 @@ cdef class RouterView:
         self.parent, self.groups = parent, groups
         self.n_cells, self.width = centroids.rows.n_rows, centroids.rows.width
 
-    cdef int make_tables(self, const float* head, rom_tables* tables, rom_arena* arena) except -1 nogil:
-        tables.code_bytes, tables.entries = self.width // 8, <int8_t*>take(arena, 4 * self.width)
+    cdef void fill_tables(self, const float* head, rom_tables* tables) noexcept nogil:
+        """`tables.entries` has room for 4 bytes a coordinate."""
+        tables.code_bytes = self.width // 8
         if not self.local:
             rom_make_tables(cpu.level, head, tables)
-        return 0
 
     cdef double route(self, const float* head, rom_tables* tables, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil:
@@ -80,7 +80,8 @@ cdef class RouterView:
             n_groups = 1 + reach * self.parent.n_cells // self.n_cells
             work += self.parent.route(head, tables, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
             open_shortlist(&found, breadth, nothing, &self.groups.rows, arena)
-            work += self.parent.scan(self.groups, &groups, head, tables, &found, arena)
+            work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
+            self.parent.scan(self.groups, &groups, head, tables, &found, arena)
             rom_shortlist_finish(cpu.level, &found)
             for i in range(found.n):
                 found.slots[n] = found.slots[i]
@@ -106,25 +107,29 @@ cdef class RouterView:
         out.cells = <uint32_t*>take(arena, 4 * found.n)
         for i in range(found.n):
             out.cells[i], out.keys[i] = found.slots[order[i]], found.scores[order[i]]
-        return work + n * (self.centroids.rows.codes.stride + ROW_OVERHEAD)
+        return work + n * (self.centroids.rows.codes.stride + CELL_OVERHEAD)
 
-    cdef double scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
-                     rom_shortlist* shortlist, rom_arena* arena) except -1 nogil:
-        """Offers the rows of the route's cells. Returns the work done."""
+    cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil:
+        """What scanning the route's cells costs."""
+        cdef int64_t i, n_rows = 0
+        for i in range(route.n):
+            n_rows += lists.counts[route.cells[i]] + 8
+        return n_rows * (lists.code_bytes + 4) + route.n * (CELL_OVERHEAD + 8 * self.width * self.local)
+
+    cdef int scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
+                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil:
+        """Offers the rows of the route's cells."""
         cdef rom_span* spans = <rom_span*>take(arena, route.n * sizeof(rom_span))
         cdef float* residual = take_floats(arena, self.width if self.local else 0)
-        cdef int64_t i, n = 0, n_rows = 0
+        cdef int64_t i, n = 0
         for i in range(route.n):
             spans[n] = lists.span(route.cells[i], route.keys[i])
-            if spans[n].n_rows == 0:
-                continue
-            n_rows += spans[n].n_rows + 8
-            if self.local:
+            if spans[n].n_rows and self.local:
                 rom_decode(cpu.level, &self.centroids.rows, route.cells[i], residual)
                 rom_add_scaled(cpu.level, head, -1, residual, self.width, residual)
                 rom_make_tables(cpu.level, residual, tables)
                 rom_scan_spans(cpu.level, spans, 1, False, tables, shortlist)
-            else:
+            elif spans[n].n_rows:
                 n += 1
         rom_scan_spans(cpu.level, spans, n, False, tables, shortlist)
-        return n_rows * (lists.code_bytes + 4) + route.n * (ROW_OVERHEAD + 8 * self.width * self.local)
+        return 0

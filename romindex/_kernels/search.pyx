@@ -1,5 +1,6 @@
 """A whole search: a finder proposes a shortlist, and the store rescores it."""
 
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
@@ -11,8 +12,10 @@ from .native cimport (
     rom_arena,
     rom_arena_close,
     rom_arena_open,
+    rom_find_cut,
     rom_is_hidden,
     rom_score_rows,
+    rom_shortlist,
     take,
 )
 from .query cimport Found, Job, Query, keep_if_best, score_to_beat, sort_best
@@ -20,6 +23,7 @@ from .space cimport COSINE, SpaceView
 from .store cimport StoreView
 
 cdef enum:
+    SPARE = 2
     WITNESSES = 10  # the fewest neighbours that must hold still before a careful search stops
 
 
@@ -48,16 +52,18 @@ cdef class Searcher:
         if self.has_store:
             self.store = store.rows
             self.store.inverse_unit = 1 / space.unit
-            self.row_work = 1.25 * self.store.codes.stride + 256  # a row at a random place
+            self.row_work = 2.0 * self.store.codes.stride + 1024  # a row at a random place
 
     def demands(self, int64_t k, settings, Scope scope not None):
-        """About how much work one query takes, and how many candidates it holds at once."""
+        """About how much work one query takes, how many candidates it holds, and whether it probes cells."""
         cdef Job job = Job(scope.filter, scope.n_visible, 0, NULL)
         k = min(k, self.n_rows)
         if self.finder is None or self.exact_is_quicker(settings[0], settings[1], &job):
-            return scope.n_visible * self.row_work / 4, k
+            return scope.n_visible * (self.store.codes.stride + 64) / 4, k, False
         size = min(max(settings[1], k), self.n_rows) if self.has_store else k
-        return self.finder.scan_work * min(settings[0] / self.finder.n_cells, 1) + size * self.row_work, size
+        probes = min(settings[0] * self.n_rows / max(scope.n_visible, 1), self.finder.n_cells)
+        work = self.finder.scan_work * probes / self.finder.n_cells + size * self.row_work
+        return work, int(size + probes), self.finder.n_cells > 1
 
     def run(self, block, settings, Scope scope not None, int64_t[:, ::1] found, double[:, ::1] distances,
             uint8_t[::1] cancelled):
@@ -192,31 +198,45 @@ cdef class Searcher:
         return 0
 
     cdef int rescore(self, Query* query, rom_arena* arena) except -1 nogil:
-        """Offers the shortlist's rows to the best, once each."""
+        """Offers the shortlist's rows to the best."""
+        cdef int64_t i, kept, n = distinct_rows(&query.shortlist, self.n_rows, self.finder.copies > 1, arena)
         cdef uint32_t* rows = query.shortlist.slots
-        cdef double* scores = <double*>take(arena, 8 * query.shortlist.n)
-        cdef int64_t i, n = 0, n_places = 1
-        while self.finder.copies > 1 and n_places < 4 * query.shortlist.n:
-            n_places *= 2
-        cdef uint32_t* seen = <uint32_t*>take(arena, 4 * n_places)  # holds row + 1
-        cdef uint64_t place
-        cdef uint32_t row
-        memset(seen, 0, 4 * n_places)
-        for i in range(query.shortlist.n):
-            row = rows[i]
-            if row >= self.n_rows:  # nothing has checked the numbers in a mapped file
-                continue
-            if n_places > 1:
-                place = (row * 0x9E3779B97F4A7C15ULL >> 32) & (n_places - 1)
-                while seen[place] and seen[place] != row + 1:
-                    place = (place + 1) & (n_places - 1)
-                if seen[place]:
-                    continue
-                seen[place] = row + 1
-            rows[n], scores[n] = row, query.shortlist.scores[i] + query.offset
-            n += 1
+        cdef float* rounded = query.shortlist.scores
+        cdef double* scores = <double*>take(arena, 8 * n)
+        cdef float cut
         if self.has_store:
             rom_score_rows(cpu.level, &self.store, &query.ruler, rows, n, scores)
+        for i in range(0 if self.has_store else n):
+            scores[i] = rounded[i] + query.offset
+        if n > query.best.k + SPARE:  # a heap mispredicts its branches, so most rows are kept from it
+            for i in range(n):
+                rounded[i] = min(scores[i], <double>FLT_MAX)
+            cut, kept = rom_find_cut(cpu.level, rounded, n, query.best.k, query.best.k + SPARE), 0
+            for i in range(n):
+                rows[kept], scores[kept] = rows[i], scores[i]
+                kept += rounded[i] <= cut
+            n = kept
         for i in range(n):
             keep_if_best(&query.best, scores[i], rows[i])
         return 0
+
+
+cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeats, rom_arena* arena) except -1 nogil:
+    """Drops a shortlist's repeats, and rows that only a damaged file could list. Returns how many remain."""
+    cdef int64_t i, n = 0, n_places = 1
+    while repeats and n_places < 8 * shortlist.n:
+        n_places *= 2
+    cdef uint32_t* seen = <uint32_t*>take(arena, 4 * n_places)  # holds row + 1
+    cdef uint32_t row, held = 0
+    cdef uint64_t place
+    memset(seen, 0, 4 * n_places)
+    for i in range(shortlist.n):
+        row = shortlist.slots[i]
+        if repeats:
+            place = (row * 0x9E3779B97F4A7C15ULL >> 32) & (n_places - 1)
+            while min(seen[place], seen[place] ^ (row + 1U)):  # neither free nor this row
+                place = (place + 1) & (n_places - 1)
+            held, seen[place] = seen[place], row + 1U
+        shortlist.slots[n], shortlist.scores[n] = row, shortlist.scores[i]
+        n += (held == 0) & (row < n_rows)
+    return n

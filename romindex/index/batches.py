@@ -12,8 +12,8 @@ from .crew import Crew
 from .space import Space, input_type, refuse
 from .store import Store
 
-_GROUP_VALUES = 1 << 16  # a group's queries stay in the L2 cache
-_GROUP_CANDIDATES = 1 << 21
+_CACHED_VALUES = 150_000  # a full scan keeps a group's queries in the L2 cache
+_GROUP_BYTES = 32 << 20
 _WORK_PER_THREAD = 2e6  # less than this is not worth starting one
 
 
@@ -50,14 +50,19 @@ def search_rows(
         if start + n_answered < stop:
             refuse(queries, start + n_answered)
 
-    work, held = searcher.demands(k, settings, scope)
-    group = min(48 * min(max(_GROUP_VALUES // (48 * queries.width), 1), 4), _GROUP_CANDIDATES // (held + 1))
+    work, held, probes_cells = searcher.demands(k, settings, scope)
     threads = max(1, min(crew.threads, int(n * work / _WORK_PER_THREAD)))
-    n_groups = threads * math.ceil(n / threads / max(group, 1))
-    step = math.ceil(n / max(n_groups, 1))
-    step = min(-(-step // 16) * 16, group) if step > 32 else step
-    crew.run(answer, n, max(step, 1) if threads > 1 else max(group, 1), label)
+    crew.run(answer, n, group_size(n, queries.width, held, probes_cells, threads), label)
     return rows, distances
+
+
+def group_size(n_queries: int, width: int, held: int, probes_cells: bool, threads: int) -> int:
+    """How many queries, each holding `held` candidates, share one pass over the rows."""
+    most = 2048 if probes_cells else 48 * min(max(_CACHED_VALUES // (48 * width), 1), 4)
+    most = max(min(most, _GROUP_BYTES // (16 * width + 48 * held + 1024)), 1)
+    n_groups = threads * max(math.ceil(n_queries / threads / most), 1)
+    size = max(math.ceil(n_queries / n_groups), 1)
+    return min(-(-size // 16) * 16, most) if size > 32 else size
 
 
 def nearest_rows(

@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.search import Scope, Searcher
 from .._kernels.trace import trace
 from .._vectors import Array
-from .batches import Settings
+from .batches import Settings, group_size
 from .corpus import Truth
 from .crew import Crew
 from .fields import Fields, Tree
@@ -133,7 +133,7 @@ def _traced(
         span = slice(start, stop)
         trace(searcher, scope, truth.queries[span], rows[span], probes, size, ranks[span], work[span])
 
-    crew.run(run, len(rows), min(max((1 << 20) // size, 1), 64))
+    crew.run(run, len(rows), group_size(len(rows), truth.queries.shape[1], size + int(probes), probes > 1, crew.threads))
     own, others = ranks[:, :1], ranks[:, 1:]
     return others - ((own < others) & (others < _ABSENT)), float(work.mean())
 

@@ -103,6 +103,7 @@ static int rom_compare_keys(const void *a, const void *b) {
 #define rom_shortlist_finish(level, ...) ROM_DISPATCH(level, rom_shortlist_finish, __VA_ARGS__)
 #define rom_offer_dots(level, ...) ROM_DISPATCH(level, rom_offer_dots, __VA_ARGS__)
 #define rom_count_at_most(level, ...) ROM_DISPATCH(level, rom_count_at_most, __VA_ARGS__)
+#define rom_find_cut(level, ...) ROM_DISPATCH(level, rom_find_cut, __VA_ARGS__)
 #define rom_order(level, ...) ROM_DISPATCH(level, rom_order, __VA_ARGS__)
 
 #endif

@@ -9,26 +9,32 @@ ROM_FUNCTION int64_t AT(rom_count_at_most)(const float *scores, int64_t n, float
     return AT(rom_count_at_most_inline)(scores, n, cut);
 }
 
-/* Tightens the cut until between `want` and `most` items remain. */
-ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
-    float *scores = list->scores;
-    int64_t n = list->n, count = n, kept = 0;
+/* A cut with between `want` and `most` of the scores at or under it; more only if they tie at the cut.
+ * `scores` has room for 16 more, holds no NaN and no +infinity, and is left padded with that. */
+ROM_FUNCTION float AT(rom_find_cut)(float *scores, int64_t n, int64_t want, int64_t most) {
     lanes least = v_all(scores[0]), greatest = least;
     v_store(scores + n, least);
     for (int64_t i = 0; i < n; i += 16) least = v_min(least, v_load(scores + i)), greatest = v_max(greatest, v_load(scores + i));
     v_store(scores + n, v_all(INFINITY));
 
     /* Fewer than `want` scores are at most `low`; `count` of them, no fewer, are at most `high`. */
-    int64_t low = rom_ordinal(-v_largest(v_sub(v_all(0), least))) - 1, high = rom_ordinal(v_largest(greatest));
+    int64_t low = rom_ordinal(-v_largest(v_sub(v_all(0), least))) - 1, high = rom_ordinal(v_largest(greatest)), count = n;
     for (int round = 0; count > most && high - low > 1; round++) {
         /* Halving the values suits most scores; halving the ordinals ends in 32 rounds for any. */
         int64_t middle = rom_ordinal(0.5f * rom_from_ordinal(low) + 0.5f * rom_from_ordinal(high));
         if (round >= 12 || middle <= low || middle >= high) middle = low + (high - low) / 2;
         int64_t under = AT(rom_count_at_most_inline)(scores, n, rom_from_ordinal(middle));
-        int enough = under >= list->want;
-        count = enough ? under : count, high = enough ? middle : high, low = enough ? low : middle;
+        int64_t enough = -(int64_t)(under >= want); /* a mask: a branch would go wrong half the time */
+        count ^= (count ^ under) & enough, high ^= (high ^ middle) & enough, low ^= (low ^ middle) & ~enough;
     }
-    list->cut = rom_from_ordinal(high);
+    return rom_from_ordinal(high);
+}
+
+/* Tightens the cut until between `want` and `most` items remain. */
+ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
+    float *scores = list->scores;
+    int64_t n = list->n, kept = 0;
+    list->cut = AT(rom_find_cut)(scores, n, list->want, most);
     for (int64_t i = 0; i < n; i += 16) {
         lanes values = v_load(scores + i), slots = v_load((const float *)list->slots + i);
         unsigned mask = v_at_most(values, v_all(list->cut));
