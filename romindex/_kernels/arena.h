@@ -7,29 +7,37 @@
 
 #ifdef __SANITIZE_ADDRESS__
 #define ROM_ARENA_BYTES 1 /* a heap block for every piece, so that overruns show */
+#define ROM_ARENA_BLOCK 0
 #else
-#define ROM_ARENA_BYTES 24576
+#define ROM_ARENA_BYTES 32768
+#define ROM_ARENA_BLOCK 65536
 #endif
 
 typedef struct {
-    size_t used;
+    char *next;
+    size_t left;
     void *blocks; /* each heap block starts with a pointer to the one before */
     char bytes[ROM_ARENA_BYTES] __attribute__((aligned(64)));
 } rom_arena;
 
-static inline void rom_arena_open(rom_arena *arena) { arena->used = 0, arena->blocks = NULL; }
+static inline void rom_arena_open(rom_arena *arena) {
+    arena->next = arena->bytes, arena->left = ROM_ARENA_BYTES & ~63, arena->blocks = NULL;
+}
 
 /* NULL if memory has run out. */
 static inline void *rom_arena_take(rom_arena *arena, size_t size) {
-    if (arena->used + size <= ROM_ARENA_BYTES) {
-        void *piece = arena->bytes + arena->used;
-        arena->used += (size + 63) & ~(size_t)63;
+    size_t whole = (size + 63) & ~(size_t)63;
+    if (whole > arena->left) {
+        size_t spare = whole < ROM_ARENA_BLOCK / 2 ? ROM_ARENA_BLOCK - whole : 0;
+        void **block = malloc((spare ? whole + spare : size) + 64);
+        if (!block) return NULL;
+        *block = arena->blocks, arena->blocks = block;
+        char *piece = (char *)(((uintptr_t)block + 64) & ~(uintptr_t)63);
+        if (spare) arena->next = piece + whole, arena->left = spare;
         return piece;
     }
-    void **block = malloc(size + 64);
-    if (!block) return NULL;
-    *block = arena->blocks, arena->blocks = block;
-    return (void *)(((uintptr_t)block + 64) & ~(uintptr_t)63);
+    arena->next += whole, arena->left -= whole;
+    return arena->next - whole;
 }
 
 static inline void rom_arena_close(rom_arena *arena) {
@@ -38,7 +46,7 @@ static inline void rom_arena_close(rom_arena *arena) {
         arena->blocks = *(void **)block;
         free(block);
     }
-    arena->used = 0;
+    rom_arena_open(arena);
 }
 
 #endif

@@ -7,20 +7,20 @@ from libc.string cimport memset
 from . cimport cpu
 from .finder cimport FinderView
 from .native cimport (
-    __builtin_prefetch,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
     rom_dot,
-    rom_scan_spans,
     rom_span,
     rom_tables,
+    rom_visit_span,
+    rom_visitor,
     take,
     take_floats,
 )
 from .plan cimport Plan
 from .query cimport Job, Query, spend
-from .router cimport ListsView, Route, RouterView
+from .router cimport ListsView, Probe, Route, RouterView
 
 # The chance that the cell at rank j holds a neighbour falls about as 1 / (j exp(STEEPNESS * gap)), where
 # gap is how far its key lies behind the first's. So a query stops at a fixed value of that product.
@@ -81,14 +81,16 @@ cdef class CellScan(FinderView):
     cdef int64_t most_probes(self, double probes) noexcept nogil:
         return <int64_t>min(MOST * probes + 1, <double>self.n_cells)
 
-    cdef int find_route(self, Query* query, double probes, float* head, rom_tables* tables, Route* route,
+    cdef int find_route(self, Query* query, double probes, Probe* probe, rom_tables* tables, Route* route,
                         rom_arena* arena) except -1 nogil:
         cdef int64_t want = self.most_probes(probes)
+        cdef float* head = take_floats(arena, self.router.width)
         self.head.apply(query.point, head, take_floats(arena, self.head.scratch_floats))
-        query.offset = 0 if self.lifted else query.square
-        query.offset -= rom_dot(cpu.level, head, head, self.router.width)
-        self.router.fill_tables(head, tables)
-        query.work = self.router.route(head, tables, want, want + want // 8 + 8, route, arena)
+        query.offset = query.square - rom_dot(cpu.level, head, head, self.router.width)
+        self.router.aim(probe, head, tables, arena)
+        if self.lifted:
+            query.offset = -probe.square
+        query.work = self.router.route(probe, want, want + want // 8 + 8, route, arena)
         if probes < self.n_cells:
             route.n = self.worth_probing(route, probes)
         query.work += self.router.work_of(self.lists, route)
@@ -97,24 +99,24 @@ cdef class CellScan(FinderView):
 
     cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
         cdef bint by_cell = n >= LEAST_BATCH and n * probes > self.n_cells / 4.0 and not self.router.local
-        cdef float* head = take_floats(arena, self.router.width)
         cdef rom_tables* tables = <rom_tables*>take(arena, n * sizeof(rom_tables))
         cdef Visit* visits = <Visit*>take(arena, by_cell * n * self.most_probes(probes) * sizeof(Visit))
         cdef int8_t* entries = <int8_t*>take(arena, (n if by_cell else 1) * 4 * self.router.width)
         cdef rom_arena scratch
+        cdef Probe probe
         cdef Route route
         cdef int64_t i, j, n_visits = 0
         rom_arena_open(&scratch)
         try:
             for i in range(n):
                 tables[i].entries = entries + by_cell * i * 4 * self.router.width
-                self.find_route(&queries[i], probes, head, &tables[i], &route, &scratch)
+                self.find_route(&queries[i], probes, &probe, &tables[i], &route, &scratch)
                 if by_cell:
                     for j in range(route.n):
                         visits[n_visits] = Visit(route.cells[j], i, route.keys[j])
                         n_visits += 1
                 else:
-                    self.router.scan(self.lists, &route, head, &tables[i], &queries[i].shortlist, &scratch)
+                    self.router.scan(self.lists, &route, &probe, &queries[i].shortlist, &scratch)
                 spend(job, queries[i].work)
                 rom_arena_close(&scratch)
             if by_cell:
@@ -126,25 +128,23 @@ cdef class CellScan(FinderView):
     cdef int visit_by_cell(self, const Visit* visits, int64_t n, Query* queries, const rom_tables* tables,
                            Job* job, rom_arena* arena) except -1 nogil:
         """Reads each cell once for all the queries that probe it. Shortlists do not depend on the order."""
-        cdef int64_t* places = <int64_t*>take(arena, 8 * (self.n_cells + 1))
-        cdef Visit* ordered = <Visit*>take(arena, n * sizeof(Visit))
-        cdef int64_t i, j
+        cdef int64_t* ends = <int64_t*>take(arena, 8 * (self.n_cells + 1))
+        cdef rom_visitor* visitors = <rom_visitor*>take(arena, n * sizeof(rom_visitor))
+        cdef int64_t i, cell, start = 0
         cdef rom_span span
-        memset(places, 0, 8 * (self.n_cells + 1))
+        memset(ends, 0, 8 * (self.n_cells + 1))
         for i in range(n):
-            places[visits[i].cell + 1] += 1
-        for i in range(self.n_cells):
-            places[i + 1] += places[i]
+            ends[visits[i].cell + 1] += 1
+        for cell in range(self.n_cells):
+            ends[cell + 1] += ends[cell]
         for i in range(n):
-            ordered[places[visits[i].cell]] = visits[i]
-            places[visits[i].cell] += 1
-        for i in range(n):
-            if i + 2 < n:
-                __builtin_prefetch(&queries[ordered[i + 2].query].shortlist)
-                for j in range(0, min(4 * self.router.width, 1024), 64):
-                    __builtin_prefetch(tables[ordered[i + 1].query].entries + j)
-            span = self.lists.span(ordered[i].cell, ordered[i].key)
-            rom_scan_spans(cpu.level, &span, span.n_rows > 0, i and ordered[i - 1].cell == ordered[i].cell,
-                           &tables[ordered[i].query], &queries[ordered[i].query].shortlist)
-            spend(job, span.n_rows * self.lists.code_bytes)
+            cell = visits[i].cell
+            visitors[ends[cell]].tables, visitors[ends[cell]].base = &tables[visits[i].query], visits[i].key
+            visitors[ends[cell]].list = &queries[visits[i].query].shortlist
+            ends[cell] += 1
+        for cell in range(self.n_cells):
+            span = self.lists.span(cell, 0)
+            rom_visit_span(cpu.level, &span, visitors + start, ends[cell] - start)
+            spend(job, (ends[cell] - start) * span.n_rows * self.lists.code_bytes)
+            start = ends[cell]
         return 0

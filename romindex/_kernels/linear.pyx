@@ -3,37 +3,41 @@
 import numpy as np
 
 from libc.math cimport sqrt
-from libc.stdint cimport int8_t, int16_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 
 from . cimport cpu
 from .native cimport (
     rom_add_scaled,
-    rom_apply_head,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
+    rom_byte_dots,
+    rom_byte_matrix,
     rom_dot,
     rom_matmul,
+    rom_to_bytes,
     take_floats,
 )
 from .plan cimport Plan
 
 
 cdef class HeadPlan(Plan):
-    """Multiplies by `step` times an int8 matrix, laid out as simd/head.h says."""
+    """Multiplies by `step` times an int8 matrix, whose rows are padded to a multiple of 32."""
 
-    cdef const int8_t[:, :, ::1] panels
+    cdef rom_byte_matrix matrix
     cdef float step
+    cdef tuple owners
 
-    def __init__(self, const int8_t[:, :, ::1] panels, int64_t n_features, float step):
-        self.panels, self.step = panels, step
-        self.n_features, self.n_outputs = n_features, 32 * len(panels)
-        self.scratch_floats = n_features // 2 + 1
+    def __init__(self, const int8_t[:, ::1] codes, int64_t n_features, float step):
+        cdef const int32_t[::1] sums = np.sum(codes, axis=1, dtype=np.int32)
+        self.matrix, self.owners = rom_byte_matrix(&codes[0, 0], &sums[0], codes.shape[1]), (codes, sums)
+        self.n_features, self.n_outputs, self.step = n_features, len(codes), step
+        self.scratch_floats = codes.shape[1] // 4
 
     cdef void apply(self, const float* row, float* out, float* scratch) noexcept nogil:
-        rom_apply_head(cpu.level, &self.panels[0, 0, 0], self.n_outputs // 32, self.step, row,
-                       self.n_features, sqrt(rom_dot(cpu.level, row, row, self.n_features)),
-                       <int16_t*>scratch, out)
+        cdef int8_t* rounded = <int8_t*>scratch
+        cdef float step = rom_to_bytes(cpu.level, row, self.n_features, self.matrix.stride, rounded, NULL)
+        rom_byte_dots(cpu.level, &self.matrix, NULL, self.n_outputs, rounded, step * self.step, out)
 
 
 def apply_plan(Plan plan not None, const float[:, ::1] rows):

@@ -1,9 +1,6 @@
 # What the index's C headers offer to Cython. Each header explains its own part.
 
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint32_t, uint64_t
-
-cdef extern from * nogil:
-    void __builtin_prefetch(const void* address)
+from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t, uint64_t
 
 cdef extern from "arena.h" nogil:
     ctypedef struct rom_arena:
@@ -95,15 +92,26 @@ cdef extern from "simd/lookup.h" nogil:
         int64_t n_rows
         uint32_t first_slot
         float base
+    ctypedef struct rom_visitor:
+        const rom_tables* tables
+        rom_shortlist* list
+        float base
     void rom_make_tables(int level, const float* query, rom_tables* tables)
-    void rom_scan_spans(int level, const rom_span* spans, int64_t n_spans, bint cached,
-                        const rom_tables* tables, rom_shortlist* shortlist)
+    void rom_scan_spans(int level, const rom_span* spans, int64_t n_spans, const rom_tables* tables,
+                        rom_shortlist* shortlist)
+    void rom_visit_span(int level, const rom_span* span, const rom_visitor* visitors, int64_t n_visitors)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
                              float extra, bint local, char* block, int lane)
 
-cdef extern from "simd/head.h" nogil:
-    void rom_apply_head(int level, const int8_t* panels, int64_t n_panels, float step, const float* row,
-                        int64_t width, float length, int16_t* scratch, float* out)
+cdef extern from "simd/bytes.h" nogil:
+    ctypedef struct rom_byte_matrix:
+        const int8_t* codes
+        const int32_t* sums
+        int64_t stride
+    float rom_to_bytes(int level, const float* values, int64_t width, int64_t stride, int8_t* bytes,
+                       float* rounded)
+    void rom_byte_dots(int level, const rom_byte_matrix* matrix, const uint32_t* rows, int64_t n,
+                       const int8_t* vector, float factor, float* out)
 
 
 cdef inline void* take(rom_arena* arena, int64_t size) except NULL nogil:

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
+from libc.string cimport memcpy
 
 from . cimport cpu
 from .native cimport (
@@ -13,13 +14,11 @@ from .native cimport (
     rom_decode,
     rom_encode_residual,
     rom_item,
-    rom_ruler,
-    rom_score_rows,
     rom_tables,
     take,
     take_floats,
 )
-from .router cimport ListsView, Route, RouterView
+from .router cimport ListsView, Probe, Route, RouterView
 
 
 def nearest_cells(RouterView router not None, const float[:, ::1] heads, int64_t want, int64_t breadth):
@@ -29,15 +28,18 @@ def nearest_cells(RouterView router not None, const float[:, ::1] heads, int64_t
     cdef float[:, ::1] keys = results[1]
     cdef rom_arena arena
     cdef rom_tables tables
+    cdef Probe probe
     cdef Route route
+    cdef float* head
     cdef int64_t i, j
     rom_arena_open(&arena)
     try:
         with nogil:
             for i in range(heads.shape[0]):
                 tables.entries = <int8_t*>take(&arena, 4 * router.width)
-                router.fill_tables(&heads[i, 0], &tables)
-                router.route(&heads[i, 0], &tables, want, breadth, &route, &arena)
+                head = <float*>memcpy(take_floats(&arena, router.width), &heads[i, 0], 4 * router.width)
+                router.aim(&probe, head, &tables, &arena)
+                router.route(&probe, want, breadth, &route, &arena)
                 for j in range(want):
                     cells[i, j], keys[i, j] = route.cells[j], route.keys[j]
                 rom_arena_close(&arena)
@@ -57,20 +59,18 @@ def second_cells(RouterView router not None, const int32_t[:, ::1] cells, const 
     cdef float[::1] losses = results[1]
     cdef double loss, along, least
     cdef rom_arena arena
-    cdef rom_ruler ruler
+    cdef Probe probe
     cdef float* first
-    cdef float* shift
-    cdef double* between
+    cdef float* between
     rom_arena_open(&arena)
     try:
-        first, shift = take_floats(&arena, router.width), take_floats(&arena, router.width)
-        between = <double*>take(&arena, 8 * n_others)
         with nogil:
             for i in range(cells.shape[0] if n_others else 0):
+                rom_arena_close(&arena)
+                first, between = take_floats(&arena, router.width), take_floats(&arena, n_others)
                 rom_decode(cpu.level, &router.centroids.rows, cells[i, 0], first)
-                ruler = rom_ruler(first, NULL, shift, -1)
-                rom_score_rows(cpu.level, &router.centroids.rows, &ruler, <const uint32_t*>&cells[i, 1],
-                               n_others, between)
+                router.aim(&probe, first, NULL, &arena)
+                router.measure(&probe, <const uint32_t*>&cells[i, 1], n_others, between, &arena)
                 least = INFINITY
                 for j in range(n_others):
                     along = (squares[i, 0] + squares[i, j + 1] - between[j]) / 2

@@ -1,7 +1,15 @@
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int8_t, int64_t, uint32_t
 
-from .native cimport rom_arena, rom_column, rom_shortlist, rom_span, rom_tables
+from .native cimport rom_arena, rom_byte_matrix, rom_column, rom_shortlist, rom_span, rom_tables
 from .store cimport StoreView
+
+# A head, ready to be compared with centroids and codes. Unless the router is local, it has been rounded
+# to `step` times `bytes`: an error that then counts only in proportion to the distances measured.
+cdef struct Probe:
+    float* head
+    int8_t* bytes
+    float step, square
+    rom_tables* tables
 
 # Cells in order of their keys: squared distance plus bias.
 cdef struct Route:
@@ -27,10 +35,15 @@ cdef class RouterView:
     cdef ListsView groups
     cdef int64_t n_cells, width
     cdef bint local
+    cdef rom_byte_matrix matrix
+    cdef const float[:, ::1] factors  # of each centroid: its scale, and its squared length
+    cdef object sums
 
-    cdef void fill_tables(self, const float* head, rom_tables* tables) noexcept nogil
-    cdef double route(self, const float* head, rom_tables* tables, int64_t want, int64_t breadth, Route* out,
+    cdef int aim(self, Probe* probe, float* head, rom_tables* tables, rom_arena* arena) except -1 nogil
+    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, float* squares,
+                     rom_arena* arena) except -1 nogil
+    cdef double route(self, const Probe* probe, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil
     cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil
-    cdef int scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
-                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
+                  rom_arena* arena) except -1 nogil

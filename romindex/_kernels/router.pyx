@@ -4,8 +4,10 @@ Centroids are themselves listed in cells of a smaller router, so routing is the 
 up, and its cost grows with the logarithm of the number of cells.
 """
 
+import numpy as np
+
 from libc.float cimport FLT_MAX
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
 
 from . cimport cpu
 from .native cimport (
@@ -13,7 +15,10 @@ from .native cimport (
     open_shortlist,
     rom_add_scaled,
     rom_arena,
+    rom_byte_dots,
+    rom_byte_matrix,
     rom_decode,
+    rom_dot,
     rom_filter,
     rom_item,
     rom_make_tables,
@@ -26,6 +31,7 @@ from .native cimport (
     rom_shortlist_start,
     rom_span,
     rom_tables,
+    rom_to_bytes,
     take,
     take_floats,
 )
@@ -59,14 +65,48 @@ cdef class RouterView:
         self.centroids, self.bias, self.local = centroids, bias, local
         self.parent, self.groups = parent, groups
         self.n_cells, self.width = centroids.rows.n_rows, centroids.rows.width
+        if local:
+            return
+        codes, scales = centroids.owners[0].base, centroids.owners[1].base.astype(np.float64)
+        cdef const int32_t[::1] sums = codes.sum(axis=1, dtype=np.int32)
+        self.matrix, self.sums = rom_byte_matrix(<const int8_t*>centroids.rows.codes.base, &sums[0], self.width), sums
+        squares = np.einsum("ij,ij->i", codes, codes, dtype=np.int32) * scales**2
+        self.factors = np.column_stack([scales, squares.clip(max=FLT_MAX)]).astype(np.float32)
 
-    cdef void fill_tables(self, const float* head, rom_tables* tables) noexcept nogil:
-        """`tables.entries` has room for 4 bytes a coordinate."""
-        tables.code_bytes = self.width // 8
+    cdef int aim(self, Probe* probe, float* head, rom_tables* tables, rom_arena* arena) except -1 nogil:
+        """Rounds `head` in place. `tables`, unless NULL, have room for 4 bytes a coordinate."""
+        probe.head, probe.tables = head, tables
         if not self.local:
-            rom_make_tables(cpu.level, head, tables)
+            probe.bytes = <int8_t*>take(arena, self.width)
+            probe.step = rom_to_bytes(cpu.level, head, self.width, self.width, probe.bytes, head)
+        probe.square = rom_dot(cpu.level, head, head, self.width)
+        if tables != NULL:
+            tables.code_bytes = self.width // 8
+            if not self.local:
+                rom_make_tables(cpu.level, head, tables)
+        return 0
 
-    cdef double route(self, const float* head, rom_tables* tables, int64_t want, int64_t breadth, Route* out,
+    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, float* squares,
+                     rom_arena* arena) except -1 nogil:
+        """The squared distances to these cells' centroids."""
+        cdef int64_t i
+        cdef double* exact
+        cdef const float* factors
+        cdef rom_ruler ruler
+        if self.local:
+            exact = <double*>take(arena, 8 * n)
+            ruler = rom_ruler(probe.head, NULL, take_floats(arena, self.width), -1)
+            rom_score_rows(cpu.level, &self.centroids.rows, &ruler, cells, n, exact)
+            for i in range(n):
+                squares[i] = min(exact[i], <double>FLT_MAX)
+            return 0
+        rom_byte_dots(cpu.level, &self.matrix, cells, n, probe.bytes, -2 * probe.step, squares)
+        for i in range(n):
+            factors = &self.factors[cells[i], 0]
+            squares[i] = max(squares[i] * factors[0] + factors[1] + probe.square, <float>0)
+        return 0
+
+    cdef double route(self, const Probe* probe, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil:
         """The best `want` cells of the `breadth` that their codes propose. Returns the work done."""
         cdef rom_shortlist found
@@ -74,14 +114,15 @@ cdef class RouterView:
         cdef Route groups
         cdef int64_t i, reach, n_groups, n = 0
         cdef double work = 0
+        cdef float key
         breadth += LOCAL_CANDIDATES if self.local else 0
         if self.parent is not None and 2 * breadth < self.n_cells:
             reach = max(LEAST_REACH, REACH_PER_CANDIDATE * breadth)
             n_groups = 1 + reach * self.parent.n_cells // self.n_cells
-            work += self.parent.route(head, tables, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
+            work += self.parent.route(probe, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
             open_shortlist(&found, breadth, nothing, &self.groups.rows, arena)
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
-            self.parent.scan(self.groups, &groups, head, tables, &found, arena)
+            self.parent.scan(self.groups, &groups, probe, &found, arena)
             rom_shortlist_finish(cpu.level, &found)
             for i in range(found.n):
                 found.slots[n] = found.slots[i]
@@ -92,22 +133,21 @@ cdef class RouterView:
             for i in range(n):
                 found.slots[i] = i
 
-        cdef double* squares = <double*>take(arena, 8 * n)
-        cdef rom_ruler ruler = rom_ruler(head, NULL, take_floats(arena, self.width), -1)
-        rom_score_rows(cpu.level, &self.centroids.rows, &ruler, found.slots, n, squares)
+        self.measure(probe, found.slots, n, found.scores, arena)
         for i in range(n):
-            found.scores[i] = min(squares[i] + self.bias[found.slots[i]], <double>FLT_MAX)
+            key = found.scores[i] + self.bias[found.slots[i]]
+            found.scores[i] = key if key < FLT_MAX else FLT_MAX  # a damaged file may give NaN
         rom_shortlist_start(&found, want, nothing, NULL)
         found.n = n
         rom_shortlist_finish(cpu.level, &found)
 
-        cdef int64_t* order = <int64_t*>squares
+        cdef int64_t* order = <int64_t*>take(arena, 8 * found.n)
         rom_order(cpu.level, found.scores, found.n, order)
         out.n, out.keys = found.n, take_floats(arena, found.n)
         out.cells = <uint32_t*>take(arena, 4 * found.n)
         for i in range(found.n):
             out.cells[i], out.keys[i] = found.slots[order[i]], found.scores[order[i]]
-        return work + n * (self.centroids.rows.codes.stride + CELL_OVERHEAD)
+        return work + n * (self.centroids.rows.codes.stride + CELL_OVERHEAD) / 2
 
     cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil:
         """What scanning the route's cells costs."""
@@ -116,8 +156,8 @@ cdef class RouterView:
             n_rows += lists.counts[route.cells[i]] + 8
         return n_rows * (lists.code_bytes + 4) + route.n * (CELL_OVERHEAD + 8 * self.width * self.local)
 
-    cdef int scan(self, ListsView lists, const Route* route, const float* head, rom_tables* tables,
-                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil:
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
+                  rom_arena* arena) except -1 nogil:
         """Offers the rows of the route's cells."""
         cdef rom_span* spans = <rom_span*>take(arena, route.n * sizeof(rom_span))
         cdef float* residual = take_floats(arena, self.width if self.local else 0)
@@ -126,10 +166,10 @@ cdef class RouterView:
             spans[n] = lists.span(route.cells[i], route.keys[i])
             if spans[n].n_rows and self.local:
                 rom_decode(cpu.level, &self.centroids.rows, route.cells[i], residual)
-                rom_add_scaled(cpu.level, head, -1, residual, self.width, residual)
-                rom_make_tables(cpu.level, residual, tables)
-                rom_scan_spans(cpu.level, spans, 1, False, tables, shortlist)
+                rom_add_scaled(cpu.level, probe.head, -1, residual, self.width, residual)
+                rom_make_tables(cpu.level, residual, probe.tables)
+                rom_scan_spans(cpu.level, spans, 1, probe.tables, shortlist)
             elif spans[n].n_rows:
                 n += 1
-        rom_scan_spans(cpu.level, spans, n, False, tables, shortlist)
+        rom_scan_spans(cpu.level, spans, n, probe.tables, shortlist)
         return 0

@@ -133,7 +133,11 @@ def _traced(
         span = slice(start, stop)
         trace(searcher, scope, truth.queries[span], rows[span], probes, size, ranks[span], work[span])
 
-    crew.run(run, len(rows), group_size(len(rows), truth.queries.shape[1], size + int(probes), probes > 1, crew.threads))
+    crew.run(
+        run,
+        len(rows),
+        group_size(len(rows), truth.queries.shape[1], size + int(probes), probes > 1, crew.threads),
+    )
     own, others = ranks[:, :1], ranks[:, 1:]
     return others - ((own < others) & (others < _ABSENT)), float(work.mean())
 

@@ -28,15 +28,16 @@ class Store:
         object.__setattr__(self, "view", view)
 
     @classmethod
-    def of(cls, rows: Array, format: str = "float32") -> "Store":
-        """A few rows, about the origin. float32 rows are not copied."""
-        return cls.of_codes(*quantized(rows, format), rows.shape[1])
+    def of(cls, rows: Array) -> "Store":
+        """A store of float32 rows, which are not copied."""
+        return cls.of_codes(*quantized(rows, "float32"), rows.shape[1])
 
     @classmethod
     def of_codes(cls, codes: Array, scales: Array, width: int) -> "Store":
         origin, anchor_of = np.zeros((1, width), np.float32), Column(np.zeros(len(codes), np.uint16))
-        format = "int4" if codes.dtype == np.uint8 else codes.dtype.name
-        return cls(format, Column(codes), Column(scales), anchor_of, origin, bool((scales != 1).any()))
+        return cls(
+            codes.dtype.name, Column(codes), Column(scales), anchor_of, origin, bool((scales != 1).any())
+        )
 
     def __len__(self) -> int:
         return len(self.codes)

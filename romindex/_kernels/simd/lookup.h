@@ -3,7 +3,7 @@
  * A block holds byte j of 16 codes side by side, for each j, and then one word a row: `add` and `mul`
  * as its high and low bfloat16. With b the code's signs, a row scores base + add + mul * (q . b).
  * Codes are a multiple of 4 bytes. For each 4 bytes, the tables of their four low nibbles come first,
- * then those of their high nibbles. Entries have 7 bits, so two look-ups add up within a byte.
+ * then those of their high nibbles. Entries have 6 bits, so four look-ups add up within a byte.
  */
 #ifndef ROM_LOOKUP_H
 #define ROM_LOOKUP_H
@@ -24,13 +24,29 @@ typedef struct {
     float base;
 } rom_span;
 
+/* One query's turn at a cell. */
+typedef struct {
+    const rom_tables *tables;
+    rom_shortlist *list;
+    float base;
+} rom_visitor;
+
 #define ROM_LOOKUP_AHEAD 2048 /* bytes */
+#define ROM_LOOKUP_RUN 8192   /* bytes of a block whose sums fit 16 bits */
+#define ROM_SHARERS 4         /* queries that share the unpacking of a block */
+#define ROM_EACH_QUERY _Pragma("GCC unroll 4") for (int q = 0; q < n; q++)
+
+/* Short codes get loops of their own, without the bookkeeping. */
+#define ROM_WITH_SIZE(size, job, ...)                                \
+    (ROM_REGISTERS >= 8 && (size) == 128   ? job(128, __VA_ARGS__)   \
+     : ROM_REGISTERS >= 8 && (size) == 256 ? job(256, __VA_ARGS__)   \
+                                           : job(size, __VA_ARGS__))
 
 /* To the nearest bfloat16, as the high half of a word. */
 ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) & 0xffff0000u; }
 
-/* rom_look_up_LEVEL(codes, entries, n_bytes, ahead): each row's sum, as a float, over at most 256 bytes,
- * so that it fits 16 bits. Prefetches as many bytes from `ahead` as it reads. */
+/* rom_look_up_LEVEL(n, codes, entries, from, to, ahead, sums): for each of n queries, each row's sum over
+ * bytes from:to of a block. Prefetches the same bytes of `ahead`, unless that is NULL. */
 #include "lookup_portable.h"
 #if defined(ROM_X86)
 #include "lookup_avx2.h"
@@ -44,6 +60,7 @@ ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) 
 
 #define rom_make_tables(level, ...) ROM_DISPATCH(level, rom_make_tables, __VA_ARGS__)
 #define rom_scan_spans(level, ...) ROM_DISPATCH(level, rom_scan_spans, __VA_ARGS__)
+#define rom_visit_span(level, ...) ROM_DISPATCH(level, rom_visit_span, __VA_ARGS__)
 #define rom_encode_residual(level, ...) ROM_DISPATCH(level, rom_encode_residual, __VA_ARGS__)
 
 #endif

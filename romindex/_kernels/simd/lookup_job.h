@@ -9,49 +9,84 @@ ROM_FUNCTION void AT(rom_make_tables)(const float *query, rom_tables *tables) {
     for (int i = 0; i < 4; i++) sign[i] = v_load(signs[i]);
 #define SUMS(q) v_fma(v_all((q)[3]), sign[3], v_fma(v_all((q)[2]), sign[2], v_fma(v_all((q)[1]), sign[1], v_mul(v_all((q)[0]), sign[0]))))
     for (int64_t t = 0; t < n_tables; t += 2) widest = v_max(widest, v_max(SUMS(query + 4 * t), SUMS(query + 4 * t + 4)));
-    tables->step = v_largest(widest) / 63;
-    tables->offset = -63.0f * (float)n_tables * tables->step;
+    tables->step = v_largest(widest) / 31;
+    tables->offset = -31.0f * (float)n_tables * tables->step;
     const lanes gain = v_all(1 / tables->step);
     int8_t *entries = tables->entries;
     for (int64_t t = 0; t < n_tables; t++)
-        v_store_int8(entries + t / 8 * 128 + (t & 1) * 64 + (t & 6) * 8, v_fma(SUMS(query + 4 * t), gain, v_all(63)));
+        v_store_int8(entries + t / 8 * 128 + (t & 1) * 64 + (t & 6) * 8, v_fma(SUMS(query + 4 * t), gain, v_all(31)));
 #undef SUMS
 }
 
-/* Offers the rows of spans that are not empty. `cached` spans are not prefetched. */
-ROM_FUNCTION void AT(rom_scan_spans)(const rom_span *spans, int64_t n_spans, int cached, const rom_tables *tables,
-                                     rom_shortlist *list) {
-    if (!n_spans) return;
-    const int64_t code_bytes = tables->code_bytes, block_bytes = 16 * code_bytes + 64;
+/* Offers one block, of `size` bytes of codes, to `n` visitors. */
+ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const int8_t *const *entries, const rom_visitor *visitors,
+                                  const char *ahead, int64_t n_rows, uint32_t first_slot) {
+    lanes sums[ROM_SHARERS], more[ROM_SHARERS];
+    AT(rom_look_up)(n, block, entries, 0, size < ROM_LOOKUP_RUN ? size : ROM_LOOKUP_RUN, ahead, sums);
+    for (int64_t j = ROM_LOOKUP_RUN; __builtin_expect(j < size, 0); j += ROM_LOOKUP_RUN) {
+        AT(rom_look_up)(n, block, entries, j, size < j + ROM_LOOKUP_RUN ? size : j + ROM_LOOKUP_RUN, ahead, more);
+        ROM_EACH_QUERY sums[q] = v_add(sums[q], more[q]);
+    }
+    if (ahead) __builtin_prefetch(ahead + size);
+    lanes factors = v_load((const float *)(block + size)), add = v_high_half(factors), mul = v_low_half(factors);
+    ROM_EACH_QUERY {
+        lanes dots = v_fma(sums[q], v_all(visitors[q].tables->step), v_all(visitors[q].tables->offset));
+        AT(rom_offer)(visitors[q].list, v_fma(mul, dots, v_add(add, v_all(visitors[q].base))), rom_first_lanes(n_rows), first_slot);
+    }
+}
+
+ROM_STEP void AT(rom_scan_spans_of)(int64_t size, const rom_span *spans, int64_t n_spans, const rom_tables *tables, rom_shortlist *list) {
+    const int64_t block_bytes = size + 64;
     const int8_t *entries = tables->entries;
-    const lanes step = v_all(tables->step), offset = v_all(tables->offset);
 
     /* A second cursor runs ahead of the scan, from cell to cell, and stays on the last block. */
     const rom_span *next = spans + 1, *end = spans + n_spans;
     const char *ahead = spans->blocks;
     int64_t rows_ahead = spans->n_rows;
-#define ADVANCE                                             \
+#define ADVANCE                                                  \
     if (rows_ahead > 16) rows_ahead -= 16, ahead += block_bytes; \
     else if (next < end) rows_ahead = next->n_rows, ahead = next->blocks, next++
-    for (int64_t lead = 0; !cached && lead < ROM_LOOKUP_AHEAD; lead += block_bytes) {
+    for (int64_t lead = 0; lead < ROM_LOOKUP_AHEAD; lead += block_bytes) {
         for (int64_t j = 0; j < block_bytes; j += 64) __builtin_prefetch(ahead + j);
         ADVANCE;
     }
     for (const rom_span *span = spans; span < end; span++) {
+        const rom_visitor visitor = {tables, list, span->base};
         const char *block = span->blocks;
-        const lanes base = v_all(span->base);
-        for (int64_t row = 0, n_rows = span->n_rows; row < n_rows; row += 16, block += block_bytes) {
-            lanes sums = AT(rom_look_up)(block, entries, code_bytes < 256 ? code_bytes : 256, ahead);
-            for (int64_t j = 256; j < code_bytes; j += 256)
-                sums = v_add(sums, AT(rom_look_up)(block + 16 * j, entries + 32 * j, code_bytes - j < 256 ? code_bytes - j : 256, ahead + 16 * j));
-            __builtin_prefetch(ahead + 16 * code_bytes);
+        uint32_t slot = span->first_slot;
+        for (int64_t left = span->n_rows; left > 0; left -= 16, slot += 16, block += block_bytes) {
+            if (!ahead) __builtin_unreachable();
+            AT(rom_offer_block)(1, block, size, &entries, &visitor, ahead, left, slot);
             ADVANCE;
-            lanes factors = v_load((const float *)(block + 16 * code_bytes));
-            lanes scores = v_fma(v_low_half(factors), v_fma(sums, step, offset), v_add(v_high_half(factors), base));
-            AT(rom_offer)(list, scores, rom_first_lanes(n_rows - row), span->first_slot + (uint32_t)row);
         }
     }
 #undef ADVANCE
+}
+
+/* Offers the rows of spans, none of them empty, to one query. */
+ROM_FUNCTION void AT(rom_scan_spans)(const rom_span *spans, int64_t n_spans, const rom_tables *tables, rom_shortlist *list) {
+    if (n_spans) ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_spans_of), spans, n_spans, tables, list);
+}
+
+ROM_STEP void AT(rom_visit_span_of)(int64_t size, int n, const rom_span *span, const rom_visitor *visitors) {
+    const int8_t *entries[ROM_SHARERS];
+    ROM_EACH_QUERY entries[q] = visitors[q].tables->entries;
+    const char *block = span->blocks;
+    uint32_t slot = span->first_slot;
+    if (!block) return;
+    for (int64_t left = span->n_rows; left > 0; left -= 16, slot += 16, block += size + 64)
+        AT(rom_offer_block)(n, block, size, entries, visitors, block + ROM_LOOKUP_AHEAD, left, slot);
+}
+
+/* Offers the rows of one span to several queries. */
+ROM_FUNCTION void AT(rom_visit_span)(const rom_span *span, const rom_visitor *visitors, int64_t n_visitors) {
+    for (int64_t i = 0, n; i < n_visitors; i += n) {
+        const int64_t size = 16 * visitors[i].tables->code_bytes;
+        n = n_visitors - i >= ROM_SHARERS ? ROM_SHARERS : n_visitors - i >= 2 ? 2 : 1;
+        if (n == ROM_SHARERS) ROM_WITH_SIZE(size, AT(rom_visit_span_of), ROM_SHARERS, span, visitors + i);
+        else if (n == 2) ROM_WITH_SIZE(size, AT(rom_visit_span_of), 2, span, visitors + i);
+        else ROM_WITH_SIZE(size, AT(rom_visit_span_of), 1, span, visitors + i);
+    }
 }
 
 /* Writes the code of point - centroid into one lane of a block, with RaBitQ's factors (Gao and Long, 2024).

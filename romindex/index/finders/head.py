@@ -13,11 +13,12 @@ from ..._vectors import Array
 from ...projection import Projection
 from ...projection.structures import least_order
 from ..anchors import lengths
-from ..column import aligned_copy
+from ..column import aligned_copy, aligned_zeros
 from ..corpus import Corpus
 from ..crew import Crew
 from ..fields import Fields, Tree
 from .flat import LEAST_SIGN_ORDER
+from .router import BYTE_RANGE
 from .saved_projection import dump_projection, load_projection
 
 _VARIANCE = 0.94  # the share that a head of principal directions must hold
@@ -30,7 +31,7 @@ _ROWS_PER_COLUMN = 16  # in smaller collections the matrix would outweigh the co
 class Head:
     plan: Plan
     projection: Projection | None = None
-    panels: Array | None = None  # an int8 matrix, laid out for the kernel, in units of `step`
+    codes: Array | None = None  # an int8 matrix, in units of `step`
     step: float = 0.0
 
     @classmethod
@@ -41,12 +42,10 @@ class Head:
     @classmethod
     def dense(cls, matrix: Array) -> "Head":
         n_bits, width = matrix.shape
-        step = float(np.float32(max(np.abs(matrix).max(), 1e-6) / 127))
-        padded = np.zeros((-(-n_bits // 32) * 32, -(-width // 2) * 2), np.int8)
-        padded[:n_bits, :width] = np.rint(matrix / step)
-        pairs = padded.reshape(len(padded) // 32, 32, -1, 2).transpose(0, 2, 1, 3)
-        panels = aligned_copy(pairs).reshape(len(pairs), -1, 64)
-        return cls(HeadPlan(panels, width, step), None, panels, step)
+        step = float(np.float32(max(np.abs(matrix).max(), 1e-6) / BYTE_RANGE))
+        codes = aligned_zeros((-(-n_bits // 32) * 32, -(-width // 64) * 64), np.int8)
+        codes[:n_bits, :width] = np.rint(matrix / step)
+        return cls(HeadPlan(codes, width, step), None, codes, step)
 
     @property
     def width(self) -> int:
@@ -58,13 +57,13 @@ class Head:
         heads = apply_plan(self.plan, points)
         if corpus.space.metric == "ip":
             return heads, lifts - np.einsum("ij,ij->i", heads, heads)
-        if self.panels is None:
+        if self.codes is None:
             return heads, lifts
         return heads, squares - np.einsum("ij,ij->i", heads, heads)
 
     def dump(self) -> Tree:
         if self.projection is None:
-            return {"panels": self.panels, "step": self.step}
+            return {"codes": self.codes, "step": self.step}
         return {"projection": dump_projection(self.projection)}
 
     @classmethod
@@ -73,9 +72,9 @@ class Head:
             projection = load_projection(fields.part("projection"), width)
             fields.require(projection._n_outputs % 32 == 0, "projection")
             return cls(projection._plan, projection)
-        panels, step = fields.array("panels", np.int8, None, -(-width // 2), 64), fields.number("step", 0, 1)
-        fields.require(len(panels), "panels")
-        return cls(HeadPlan(panels, width, step), None, panels, step)
+        codes, step = fields.array("codes", np.int8, None, -(-width // 64) * 64), fields.number("step", 0, 1)
+        fields.require(len(codes) and len(codes) % 32 == 0, "codes")
+        return cls(HeadPlan(codes, width, step), None, codes, step)
 
 
 def choose_head(

@@ -23,7 +23,7 @@ from .router import Router, centroid_store
 CELLS_PER_ROOT = 4.0
 _LEAST_CELL = 48  # rows
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
-_LOCAL_RATIO = 12  # shared tables round too coarsely for cells this many radii from the center
+_LOCAL_RATIO = 8  # shared tables round too coarsely for cells this many radii from the center
 _BEST_OF_CELL = 2.5  # standard deviations by which a cell's best row beats its mean
 _SPILLS = (0.25, 0.5, 0.75, 1.0)
 _SPILL_PRICE = 0.08  # listing every row twice must save this share of the work
@@ -96,7 +96,9 @@ def _survey(
     choice = np.arange(len(points)), (distances[:, 0] == 0).astype(int)  # a point may be a pivot itself
     apart = distances[choice] > 0
     gaps = (points - pivots[nearest[choice]])[apart]
-    return bool(apart.any() and np.quantile(lengths(points[apart]) / lengths(gaps), 0.9) > _LOCAL_RATIO), gaps
+    return bool(
+        apart.any() and np.quantile(lengths(points[apart]) / lengths(gaps), 0.97) > _LOCAL_RATIO
+    ), gaps
 
 
 def _query_heads(queries: Array, space: Space, head: Head) -> Array:
@@ -120,7 +122,7 @@ def _affordable_spill(recipe: Recipe, n: int, n_cells: int, head: Head, width: i
     if recipe.store in ("int4", "none") or n_cells < 8:
         return 0.0
     entry = head.width / 8 + 8
-    fixed = n_cells * (1.2 * head.width + 32 + 8 * entry) + (0 if head.panels is None else head.panels.nbytes)
+    fixed = n_cells * (1.2 * head.width + 32 + 8 * entry) + (0 if head.codes is None else head.codes.nbytes)
     spare = width / 4 + 64 - (-width % 16 + 6) - (fixed + 16_384 + 16 * width) / n
     return min(max(spare / entry - 1, 0.0), 1.0)
 

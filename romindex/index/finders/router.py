@@ -13,6 +13,8 @@ from ..limits import MAX_ROWS
 from ..store import Store
 from .lists import Lists
 
+BYTE_RANGE = 63  # see simd/bytes.h
+
 
 @dataclass(frozen=True)
 class Router:
@@ -62,4 +64,8 @@ class Router:
 
 
 def centroid_store(centroids: Array, local: bool) -> Store:
-    return Store.of(aligned_copy(centroids), "float32" if local else "int8")
+    if local:
+        return Store.of(aligned_copy(centroids))
+    scales = np.maximum(np.abs(centroids).max(axis=1) / np.float32(BYTE_RANGE), np.finfo(np.float32).tiny)
+    codes = aligned_copy(np.rint(centroids / scales[:, None]).astype(np.int8))
+    return Store.of_codes(codes, scales, centroids.shape[1])
