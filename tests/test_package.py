@@ -1,0 +1,51 @@
+import importlib.machinery
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import romindex
+
+PACKAGE = Path(romindex.__file__).parent
+OPTIONAL = {"h5py", "pyarrow", "safetensors", "matplotlib", "sklearn", "dask", "distributed", "pandas"}
+
+
+def python(code, folder, *flags):
+    environment = {**os.environ, "PYTHONPATH": str(folder)}
+    command = [sys.executable, *flags, "-c", code]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def packages_loaded_by(code):
+    done = python(f"{code}\nimport sys; print(*sys.modules, file=sys.stderr)", PACKAGE.parent)
+    assert done.returncode == 0, done.stderr
+    loaded = {name.split(".")[0] for name in done.stderr.split()}
+    assert "romindex" in loaded
+    return loaded
+
+
+@pytest.mark.parametrize("code", ["import romindex", "from romindex.cli import main; main(['--help'])"])
+def test_starting_loads_neither_numpy_nor_an_extra(code):
+    assert not packages_loaded_by(code) & {"numpy", "scipy", *OPTIONAL}
+
+
+def test_the_main_job_loads_no_extra():
+    assert not packages_loaded_by("from romindex import *; build([[0], [1]]).search([0])") & OPTIONAL
+
+
+def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
+    compiled = [f"*{suffix}" for suffix in importlib.machinery.EXTENSION_SUFFIXES]
+    shutil.copytree(PACKAGE, tmp_path / "romindex", ignore=shutil.ignore_patterns("__pycache__", *compiled))
+    last_line = python("import romindex", tmp_path, "-S").stderr.splitlines()[-1]
+    assert last_line.startswith("ImportError") and "pip install" in last_line and "make" in last_line
+
+
+def test_every_kernel_has_a_stub_and_the_package_is_marked_as_typed():
+    kernels = PACKAGE / "_kernels"
+    suffix = importlib.machinery.EXTENSION_SUFFIXES[0]
+    modules = {path.name.removesuffix(suffix) for path in kernels.glob(f"[!_]*{suffix}")}
+    assert modules and modules == {path.stem for path in kernels.glob("*.pyi")}
+    assert (PACKAGE / "py.typed").exists()
