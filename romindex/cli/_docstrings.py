@@ -26,7 +26,7 @@ _HASHES_PER_WORD = 4  # so that two words that share a coordinate still differ i
 def standard_docstrings() -> dict[str, str]:
     """The first paragraph of each docstring, by dotted name. The source is parsed, never run."""
     root = Path(sysconfig.get_path("stdlib"))
-    found = {}
+    found: dict[str, str] = {}
     for path in _source_files(root):
         try:
             with warnings.catch_warnings():

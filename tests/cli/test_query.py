@@ -59,8 +59,8 @@ def test_radius_alone_and_with_k(run, data):
     assert [record["ids"] for record in records_of(run(f"{line} -k 20").out)] == [ids[:20] for ids in within]
 
 
-def test_recall_and_effort_reach_the_search(run, data):
-    index = romindex.build(data[0], kind="sign", n_bits=16, path="sign.rom")
+def test_recall_and_effort_reach_the_search(run, data, rng):
+    index = romindex.build(rng.normal(size=(3000, 16)), kind="sign", n_bits=64, path="sign.rom")
     for name, value in (("recall", 0.2), ("effort", 0.1)):
         records = records_of(run(f"query sign.rom queries.npy --{name} {value} --format jsonl").out)
         expected = index.search(data[1], **{name: value}).ids.tolist()
