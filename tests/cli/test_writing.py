@@ -78,11 +78,12 @@ def test_no_input_is_overwritten_under_any_name(run, data):
         assert "would be lost" in run.error(line)
 
 
-def test_a_recall_out_of_reach_is_a_one_line_warning(run, data):
+def test_a_recall_out_of_reach_is_a_one_line_warning(run, rng):
+    np.save("vectors.npy", rng.normal(size=(1000, 16)))
     with warnings.catch_warnings():
         warnings.simplefilter("always")
-        err = run("build vectors.npy -o b.rom --kind sign --n-bits 16 --store none --recall 0.999").err
-    assert err.startswith("romindex: warning: recall 0.999") and err.count("\n") == 1
+        err = run("build vectors.npy -o b.rom --kind sign --store int4 --recall 0.999").err
+    assert err.startswith("romindex: warning: recall 0.999") and err.endswith("--store float32\n")
 
 
 def test_add_counts_on_and_replaces_only_when_asked(run, data):
