@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ._messages import describe, say
-from ._parser import make_parser
+from ._parser import parse
 
 __all__ = ["main"]
 
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
-        args = make_parser().parse_args(argv)
+        args = parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     module, function = args.run.split(".")

@@ -41,7 +41,7 @@ def demo(args: argparse.Namespace) -> None:
     print(f"  {index}")
     print(f"  built in {seconds:.1f} s; {size / 1e6:.1f} MB, from {vectors.nbytes / 1e6:.1f} MB of vectors")
 
-    for question in args.questions or _QUESTIONS:
+    for question in args.words or _QUESTIONS:
         _step(f'\nNearest to "{printable(question)}"')
         _answer(index, tfidf.vectors([question])[0], docstrings)
 

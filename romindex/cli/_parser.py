@@ -1,6 +1,7 @@
 """The subcommands and their flags. A flag that is not given is None, and the library's default holds."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._kernels import simd_level
@@ -32,7 +33,23 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"romindex: error: {printable(message)} (see {self.prog} --help)\n")
 
 
-def make_parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Older versions of argparse leave over an optional positional that follows a flag, so place it here."""
+    parser = _make_parser()
+    args, rest = parser.parse_known_args(argv)
+    end = rest.index("--") if "--" in rest else len(rest)
+    flags = [word for word in rest[:end] if word.startswith("-") and word != "-"]
+    late = rest[:end] + rest[end + 1 :]
+    if not flags and hasattr(args, "words"):
+        args.words = [*args.words, *late]
+    elif not flags and len(late) == 1 and getattr(args, "queries", "") is None:
+        args.queries = late[0]
+    elif late:
+        parser.error(f"unrecognized arguments: {' '.join(flags or late)}")
+    return args
+
+
+def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="romindex",
         description="Approximate nearest-neighbour search on structured random orthogonal matrices.",
@@ -62,7 +79,7 @@ def _command(commands: Any, run: str, summary: str, usage: str, *examples: str) 
 def _demo(commands: Any) -> None:
     summary = "search the docstrings of Python's own library, with no download"
     parser = _command(commands, "_demo.demo", summary, "[QUESTION ...]", "", '"copy a directory tree"')
-    parser.add_argument("questions", metavar="QUESTION", nargs="*", help="plain words to search for")
+    parser.add_argument("words", metavar="QUESTION", nargs="*", help="plain words to search for")
 
 
 def _build(commands: Any) -> None:
@@ -151,7 +168,7 @@ def _remove(commands: Any) -> None:
     parser = _command(commands, "_writing.remove", summary, usage, "docs.rom 17 42", "docs.rom --ids ids.txt")
     add = parser.add_argument
     add("index", metavar="INDEX", help="an index file")
-    add("typed_ids", metavar="ID", nargs="*", default=[], help="put -- before an id that starts with -")
+    add("words", metavar="ID", nargs="*", default=[], help="put -- before an id that starts with -")
     _flags.add_id_file(parser, "--ids", "the ids to remove")
     _flags.add_other_output(parser)
 

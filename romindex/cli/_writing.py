@@ -52,11 +52,11 @@ def add(args: argparse.Namespace) -> None:
 
 
 def remove(args: argparse.Namespace) -> None:
-    if not args.typed_ids and args.ids is None:
+    if not args.words and args.ids is None:
         raise ValueError("give the ids to remove, or a file of them with --ids")
     output = _check_output(args.output or args.index, args.ids)
     with _editing(args.index) as index:
-        parts = [_inputs.ids_for(index, from_text(args.typed_ids))]
+        parts = [_inputs.ids_for(index, from_text(args.words))]
         if args.ids is not None:
             parts.append(_inputs.ids_in(args.ids, args.ids_encoding, index))
         ids = list(dict.fromkeys(np.concatenate(parts).tolist()))

@@ -32,7 +32,7 @@ def test_help_has_examples_that_parse_and_flags_that_are_documented(run, command
     examples = text.split("examples:\n")[1].splitlines()
     assert examples
     for example in examples:
-        assert _parser.make_parser().parse_args(shlex.split(example.split(">")[0])[1:]).run
+        assert _parser.parse(shlex.split(example.split(">")[0])[1:]).run
     flag = r"--[a-z]+(?:-[a-z]+)*"
     assert set(re.findall(rf"(?m)^  (?:-.*?)?({flag})", text)) <= set(
         re.findall(flag, REFERENCE.read_text("utf-8"))
@@ -51,6 +51,12 @@ def test_the_references_session_runs_as_shown(run):
             assert re.fullmatch(pattern, run(arguments).out)
 
 
+def test_flags_may_come_between_positionals():
+    assert _parser.parse(shlex.split("evaluate a.rom -k 5 q.npy")).queries == "q.npy"
+    for line in ("remove a.rom -o b.rom x -- -y", "remove a.rom x -o b.rom -- -y", "remove a.rom -- x -y"):
+        assert _parser.parse(shlex.split(line)).words == ["x", "-y"]
+
+
 def test_version(run):
     assert run("--version").out.split()[:2] == ["romindex", romindex.__version__]
 
@@ -62,7 +68,18 @@ def test_the_choices_are_the_librarys():
         assert romindex.Projection(8, 4, sampling=sampling, structure=structure).sampling == sampling
 
 
-@pytest.mark.parametrize("line", ["", "search", "build vectors.npy", "query a b -k x", "info a --form csv"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "",
+        "search",
+        "build vectors.npy",
+        "query a b -k x",
+        "info a --form csv",
+        "remove a -x",
+        "evaluate a b c",
+    ],
+)
 def test_wrong_usage_is_one_line(run, line):
     assert run.error(line, status=2).endswith(" --help)")
 
