@@ -33,7 +33,7 @@ test-slow: $(call needs,test)
 lint: $(call needs,lint)
 	"$(PY)" -m ruff check .
 	"$(PY)" -m ruff format --check .
-	"$(PY)" -m cython_lint.cython_lint $(filter %.pyx,$(KERNELS))
+	PATH="$$(dirname "$(PY)"):$$PATH" cython-lint romindex/_kernels/*.pyx
 	"$(PY)" -m mypy
 
 $(VENV)/.has-tools: pyproject.toml
