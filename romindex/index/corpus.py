@@ -12,7 +12,7 @@ from .space import Space
 from .store import Store
 
 N_QUERIES = 1000
-N_NEIGHBORS = 128
+_DEPTH = 128
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Corpus:
 
 @dataclass(frozen=True)
 class Truth:
-    """Queries with their nearest stored rows, padded with -1. A query that is a row is not its own."""
+    """Queries with their nearest stored rows. A query that is a row is not its own neighbour."""
 
     queries: Array
     own: Array  # the row that each query is, or -1
@@ -50,17 +50,20 @@ class Truth:
     def of_queries(
         cls, queries: Array, own: Array, store: Store, space: Space, scope: Scope, crew: Crew
     ) -> "Truth":
-        rows, distances = nearest_rows(
-            store, space, queries, N_NEIGHBORS + 1, crew, scope, "finding neighbours"
-        )
-        others = np.argsort((rows == own[:, None]) & (rows >= 0), axis=1, kind="stable")[:, :N_NEIGHBORS]
+        count = min(_DEPTH + 1, scope.n_visible)
+        rows, distances = nearest_rows(store, space, queries, count, crew, scope, "finding neighbours")
+        others = np.argsort(rows == own[:, None], axis=1, kind="stable")[:, :-1]
         return cls(
             queries, own, np.take_along_axis(rows, others, 1), np.take_along_axis(distances, others, 1)
         )
 
+    @property
+    def depth(self) -> int:
+        return int(self.neighbors.shape[1])
+
     def within(self, k: int) -> Array:
         """Which neighbours are no farther than the k-th."""
-        return no_farther(self.distances, self.distances[:, k - 1 : k]) & (self.neighbors >= 0)
+        return no_farther(self.distances, self.distances[:, min(k, self.depth) - 1, None])
 
 
 def no_farther(distances: Array, bound: Array) -> Array:

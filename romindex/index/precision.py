@@ -1,51 +1,27 @@
-"""How much recall a store loses, and the narrowest store that loses little."""
-
-from collections.abc import Iterator
+"""How much recall a store loses."""
 
 import numpy as np
 
 from .._kernels.search import Scope, Searcher
 from .._vectors import Array, Vectors, chunk_rows
-from .anchors import clustered_anchors, lengths, nearest_anchors, single_anchor
+from .anchors import lengths
 from .batches import Settings, search_rows
 from .calibration import KS
-from .corpus import N_NEIGHBORS, Truth, no_farther
+from .corpus import Truth, no_farther
 from .crew import Crew
 from .encoding import Source
 from .quantize import NOISE
 from .space import Space
 from .store import Store
 
-_MOST_LOSS = 0.012  # so that a later search(recall=0.99) still keeps its promise
-_ANCHOR_GAIN = 1.5  # anchors slow the rescoring, so they must shorten residuals this much
+_MOST_LOSS = 0.025  # beyond this, making up for it costs more than a wider store
 _DEEP_QUERIES = 250
 _SHALLOW = 16
 
 
-def bearable_loss(recall: float) -> float:
-    return min(_MOST_LOSS, 1 - recall)
-
-
-def candidate_stores(
-    asked: str, source: Source, sample: Array, space: Space, rng: np.random.Generator, crew: Crew
-) -> Iterator[tuple[str, Array]]:
-    """Formats with their anchors, narrowest first."""
-    anchors = single_anchor(sample, space, asked)
-    format = "int8" if asked == "auto" else asked
-    if format != "int4" or len(sample) < _SHALLOW:
-        yield format, anchors
-    if format == "float32":
-        return
-    clustered = clustered_anchors(source.sample(32_768, rng), source.n_rows, space, rng, crew)
-    before, after = (
-        np.median(nearest_anchors(sample, each, space, crew)[1]) for each in (anchors, clustered)
-    )
-    if format == "int4" or after * _ANCHOR_GAIN < before:
-        anchors = clustered
-        yield format, anchors
-    if asked == "auto":
-        yield "float16", anchors
-        yield "float32", anchors
+def is_bearable(loss: Array, recall: float) -> bool:
+    """The losses at the least values of k rest on few neighbours, so they count together."""
+    return bool(max(loss[:3].mean(), *loss[2:]) <= min(_MOST_LOSS, 1 - recall, 0.005 + (1 - recall) / 2))
 
 
 def measured_loss(truth: Truth, source: Source, space: Space, crew: Crew) -> Array:
@@ -66,8 +42,8 @@ def measured_loss(truth: Truth, source: Source, space: Space, crew: Crew) -> Arr
 
         crew.run(work, count, max(chunk_rows(source.width * depth) // 4, 1))
 
-    measure(0, n_deep, N_NEIGHBORS)
-    measure(n_deep, len(exact) - n_deep, _SHALLOW)
+    measure(0, n_deep, truth.depth)
+    measure(n_deep, len(exact) - n_deep, min(_SHALLOW, truth.depth))
     return np.array([_share_wrong(exact if k < _SHALLOW else exact[:n_deep], k) for k in KS])
 
 
@@ -87,12 +63,13 @@ def simulated_loss(truth: Truth, store: Store, space: Space, rng: np.random.Gene
 def estimates_loss(searcher: Searcher, scope: Scope, truth: Truth, crew: Crew) -> Array:
     """For each of KS, the share of true neighbours that a search without a store misses."""
     span = slice(_DEEP_QUERIES)
-    found = search_rows(searcher, scope, Vectors(truth.queries[span]), KS[-1] + 1, Settings(), crew)[0]
+    found = search_rows(searcher, scope, Vectors(truth.queries[span]), truth.depth + 1, Settings(), crew)[0]
     found = np.take_along_axis(found, np.argsort(found == truth.own[span, None], axis=1, kind="stable"), 1)
-    matches = found[:, :, None] == truth.neighbors[span, None, :]
+    matches = found[:, :-1, None] == truth.neighbors[span, None, :]
     return np.array([1 - (matches[:, :k] & truth.within(k)[span, None]).any(axis=2).mean() for k in KS])
 
 
 def _share_wrong(exact: Array, k: int) -> float:
     """`exact` holds true distances in the store's order."""
+    k = min(k, exact.shape[1])
     return float(1 - no_farther(exact[:, :k], np.sort(exact, axis=1)[:, k - 1 : k]).mean())

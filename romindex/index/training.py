@@ -1,6 +1,5 @@
 """Makes a state from rows: chooses the store, trains the finder, and calibrates the two together."""
 
-import tempfile
 from dataclasses import replace
 from typing import Any
 
@@ -10,19 +9,22 @@ from .._vectors import Array, Vectors
 from . import bitmap
 from .anchors import lengths, reach_of
 from .batches import scope_without
-from .calibration import KS, Calibration, calibrate
+from .calibration import KS, Calibration
 from .corpus import N_QUERIES, Corpus, Truth
 from .crew import Crew
-from .encoding import Source, new_store, sample_places
+from .encoding import Source, sample_places
 from .finders import Finder, FlatFinder, fitted_query_length, train_cells
 from .ids import Ids
-from .precision import bearable_loss, candidate_stores, estimates_loss, measured_loss, simulated_loss
+from .precision import estimates_loss, is_bearable, simulated_loss
 from .recipe import Recipe
 from .space import Space
 from .state import State
 from .store import Store
+from .storing import Stored, choose_store
+from .survey import calibrate
 
 _SAMPLE_ROWS = 4096
+_LEAST_JUDGED = 32  # with fewer rows, what a store loses cannot be told
 _LEAST_CALIBRATED = 256  # up to this many rows, searches are exhaustive
 
 
@@ -73,9 +75,9 @@ def retrained(state: State, crew: Crew) -> State:
     loss = state.calibration.loss * max(1 - n_added / max(len(store), 1), 0)
     if truth is not None and n_added and store.format != "float32":
         loss = np.maximum(loss, simulated_loss(truth, store, space, rng))
-        if recipe.store == "auto" and loss.mean() > bearable_loss(recipe.recall):
+        if recipe.store == "auto" and not is_bearable(loss, recipe.recall):
             store = store.widened()
-    return _with_finder(state, space, ids, store, blanks, truth, loss, crew)
+    return _with_finder(state, space, ids, Stored(store, blanks, truth, loss), crew)
 
 
 def tuned(state: State, queries: Vectors, recall: float, crew: Crew) -> State:
@@ -99,34 +101,24 @@ def _from_originals(state: State, source: Source, space: Space, ids: Ids, crew: 
     recipe, rng = state.recipe, _generator(state, source.n_rows)
     sample = source.sample(_SAMPLE_ROWS, rng)
     space = _fitted(state, space, sample)
-    asked, storing = recipe.store, crew
-    if asked == "none":  # the rows are needed for a while, but not in memory
-        asked, storing = "float32", replace(crew, folder=crew.folder or tempfile.gettempdir())
-    elif asked == "auto" and not _is_calibrated(recipe, source.n_rows, source.width):
-        asked = "float32"
-    for format, anchors in candidate_stores(asked, source, sample, space, rng, crew):
-        store, blanks = new_store(source, format, anchors, sample, space, storing)
-        truth, loss = _truth(recipe, source, store, blanks, space, rng, crew), np.zeros(len(KS))
-        if truth is None or format == "float32":
-            break
-        if (loss := measured_loss(truth, source, space, crew)).max() <= bearable_loss(recipe.recall):
-            break
-        if asked == "auto":
-            del store  # before a wider one is made
-    return _with_finder(state, space, ids, store, blanks, truth, loss, crew)
+    is_provisional = recipe.store == "auto" and not _is_calibrated(recipe, source.n_rows, source.width)
+
+    def find_truth(store: Store, blanks: Array) -> Truth | None:
+        return _truth(recipe, source, store, blanks, space, rng, crew)
+
+    asked = "float32" if is_provisional else recipe.store
+    return _with_finder(
+        state,
+        space,
+        ids,
+        choose_store(asked, recipe.recall, source, sample, space, find_truth, rng, crew),
+        crew,
+    )
 
 
-def _with_finder(
-    state: State,
-    space: Space,
-    ids: Ids,
-    store: Store,
-    blanks: Array,
-    truth: Truth | None,
-    loss: Array,
-    crew: Crew,
-) -> State:
-    recipe = state.recipe
+def _with_finder(state: State, space: Space, ids: Ids, stored: Stored, crew: Crew) -> State:
+    recipe, store, blanks, loss = state.recipe, stored.store, stored.blanks, stored.loss
+    truth = stored.truth if len(store) - len(blanks) > _LEAST_CALIBRATED else None
     finder: Finder | None = None
     if isinstance(state.finder, FlatFinder):
         space = fitted_query_length(space, truth, None)
@@ -138,7 +130,7 @@ def _with_finder(
     state = State(recipe, space, ids, store, finder, blanks, Calibration(loss=loss), n_trained=len(store))
     if finder is not None and truth is not None:
         state = _calibrated(state, truth, loss, crew)
-    return _without_store(state, truth, crew) if recipe.store == "none" else state
+    return _without_store(state, stored.truth, crew) if recipe.store == "none" else state
 
 
 def _calibrated(state: State, truth: Truth, loss: Array, crew: Crew) -> State:
@@ -166,8 +158,8 @@ def _truth(
 ) -> Truth | None:
     """Rows to stand in for queries, with their neighbours; None if there is nothing to measure."""
     n_visible = len(store) - len(blanks)
-    is_exact = recipe.kind in ("exact", "auto") and not recipe.wants_cells(len(store), store.width)
-    if n_visible <= _LEAST_CALIBRATED or (is_exact and store.format == "float32"):
+    is_lossy = store.format != "float32" or recipe.store == "none"
+    if n_visible < _LEAST_JUDGED or not (is_lossy or _is_calibrated(recipe, len(store), store.width)):
         return None
     own = rng.choice(n_visible, min(N_QUERIES, n_visible), replace=False)
     own += np.searchsorted(blanks - np.arange(len(blanks)), own, side="right")
