@@ -11,7 +11,7 @@ class CellScan(FinderView):
         lists: ListsView,
         spreads: Array,
         usual_gaps: Array,
-        crowded_at: Array,
+        strained: Array,
         copies: int,
         lifted: bool,
     ) -> None: ...

@@ -1,7 +1,7 @@
 """The search of partitioned sign codes."""
 
 from libc.math cimport ceil, exp, log2
-from libc.stdint cimport int8_t, int64_t, uint32_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from . cimport cpu
@@ -26,6 +26,7 @@ from .router cimport ListsView, Probe, Route, RouterView
 # gap is how far its key lies behind the first's. So a query stops at a fixed value of that product.
 cdef double STEEPNESS = 2.5
 cdef double FEWEST = 0.4, MOST = 1.6  # times the usual number of probes
+cdef double NEAR_TIE = 0.1  # a gap
 
 cdef enum:
     LEAST_BATCH = 8
@@ -38,21 +39,21 @@ cdef struct Visit:
 cdef class CellScan(FinderView):
     """`spreads`: each cell's mean squared radius. `usual_gaps[i]`: the median gap at rank 2^i.
 
-    A cell that lists more than `crowded_at` rows has taken in rows unlike those it was made for.
+    A `strained` cell has taken in rows unlike those it was made for.
     """
 
     cdef Plan head
     cdef RouterView router
     cdef ListsView lists
     cdef const float[::1] spreads, usual_gaps
-    cdef const uint32_t[::1] crowded_at
+    cdef const uint8_t[::1] strained
     cdef bint lifted
 
     def __init__(self, Plan head not None, RouterView router not None, ListsView lists not None,
-                 const float[::1] spreads, const float[::1] usual_gaps, const uint32_t[::1] crowded_at,
+                 const float[::1] spreads, const float[::1] usual_gaps, const uint8_t[::1] strained,
                  int64_t copies, bint lifted):
         self.head, self.router, self.lists, self.lifted = head, router, lists, lifted
-        self.spreads, self.usual_gaps, self.crowded_at = spreads, usual_gaps, crowded_at
+        self.spreads, self.usual_gaps, self.strained = spreads, usual_gaps, strained
         self.n_cells, self.copies, self.slot_rows = router.n_cells, copies, &lists.rows
         cdef int64_t cell
         for cell in range(self.n_cells):
@@ -64,15 +65,17 @@ cdef class CellScan(FinderView):
         cdef int64_t below = <int64_t>place, above = min(below + 1, last)
         return self.usual_gaps[below] + (place - below) * (self.usual_gaps[above] - self.usual_gaps[below])
 
-    cdef int64_t worth_probing(self, const Route* route, double probes) noexcept nogil:
+    cdef double gap(self, const Route* route, int64_t i) noexcept nogil:
         cdef uint32_t first = route.cells[0]
         cdef double scale = max(route.keys[0] - self.router.bias[first], 0.0) + self.spreads[first] + 1e-30
-        cdef double gap, usual = self.usual_gap(probes)
+        return (route.keys[i] - route.keys[0]) / scale
+
+    cdef int64_t worth_probing(self, const Route* route, double probes) noexcept nogil:
+        cdef double usual = self.usual_gap(probes)
         cdef int64_t middle, low = min(<int64_t>ceil(FEWEST * probes), route.n), high = route.n
         while low < high:
             middle = (low + high + 1) // 2
-            gap = (route.keys[middle - 1] - route.keys[0]) / scale
-            if middle * exp(STEEPNESS * (gap - usual)) <= probes + 0.5:
+            if middle * exp(STEEPNESS * (self.gap(route, middle - 1) - usual)) <= probes + 0.5:
                 low = middle
             else:
                 high = middle - 1
@@ -83,7 +86,7 @@ cdef class CellScan(FinderView):
 
     cdef int find_route(self, Query* query, double probes, Probe* probe, rom_tables* tables, Route* route,
                         rom_arena* arena) except -1 nogil:
-        cdef int64_t want = self.most_probes(probes)
+        cdef int64_t i, want = self.most_probes(probes)
         cdef float* head = take_floats(arena, self.router.width)
         self.head.apply(query.point, head, take_floats(arena, self.head.scratch_floats))
         query.offset = query.square - rom_dot(cpu.level, head, head, self.router.width)
@@ -94,7 +97,9 @@ cdef class CellScan(FinderView):
         if probes < self.n_cells:
             route.n = self.worth_probing(route, probes)
         query.work += self.router.work_of(self.lists, route)
-        query.doubtful = self.lists.counts[route.cells[0]] > self.crowded_at[route.cells[0]]
+        for i in range(min(route.n, 4)):
+            if self.strained[route.cells[i]] and self.gap(route, i) < NEAR_TIE:
+                query.doubtful = True
         return 0
 
     cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:

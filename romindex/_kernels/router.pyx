@@ -69,7 +69,8 @@ cdef class RouterView:
             return
         codes, scales = centroids.owners[0].base, centroids.owners[1].base.astype(np.float64)
         cdef const int32_t[::1] sums = codes.sum(axis=1, dtype=np.int32)
-        self.matrix, self.sums = rom_byte_matrix(<const int8_t*>centroids.rows.codes.base, &sums[0], self.width), sums
+        self.sums = sums
+        self.matrix = rom_byte_matrix(<const int8_t*>centroids.rows.codes.base, &sums[0], self.width)
         squares = np.einsum("ij,ij->i", codes, codes, dtype=np.int32) * scales**2
         self.factors = np.column_stack([scales, squares.clip(max=FLT_MAX)]).astype(np.float32)
 

@@ -221,7 +221,8 @@ cdef class Searcher:
         return 0
 
 
-cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeats, rom_arena* arena) except -1 nogil:
+cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeats,
+                           rom_arena* arena) except -1 nogil:
     """Drops a shortlist's repeats, and rows that only a damaged file could list. Returns how many remain."""
     cdef int64_t i, n = 0, n_places = 1
     while repeats and n_places < 8 * shortlist.n:

@@ -19,7 +19,9 @@ from .lists import Lists
 from .router import Router
 
 _SECOND_CANDIDATES = 8
-_MOST_DRIFT = 0.1  # the share of rows that may pile up in crowded cells
+_MISFIT = 2  # times a cell's mean squared radius
+_MISFIT_WEIGHT = 16  # in ordinary rows, which strain a cell once they double it
+_MOST_DRIFT = 0.1  # the share of rows that may pile up in strained cells
 
 
 @dataclass(frozen=True)
@@ -27,25 +29,23 @@ class CellFinder:
     head: Head
     router: Router
     lists: Lists
-    spreads: Array
-    usual_gaps: Array  # see _kernels/cells.pyx for these three
-    crowded_at: Array
+    spreads: Array  # these two are explained in _kernels/cells.pyx
+    usual_gaps: Array
+    trained_counts: Array
+    misfits: Array  # how many rows have since come to each cell from far outside it
     most_loss: float  # a row is listed twice if its second cell's loss is under this; 0 for none
     lifted: bool
     _placing: list[Router] = field(default_factory=list, repr=False)  # made when first needed
+    strained: Array = field(init=False, repr=False)
     view: FinderView = field(init=False, repr=False)
     kind = "cells"
 
     def __post_init__(self) -> None:
-        parts = (
-            self.head.plan,
-            self.router.view,
-            self.lists.view,
-            self.spreads,
-            self.usual_gaps,
-            self.crowded_at,
-        )
-        object.__setattr__(self, "view", CellScan(*parts, 1 + (self.most_loss > 0), self.lifted))
+        strained = self.lists.counts + _MISFIT_WEIGHT * self.misfits > 2 * self.trained_counts + 32
+        parts = self.head.plan, self.router.view, self.lists.view, self.spreads, self.usual_gaps
+        view = CellScan(*parts, strained.view(np.uint8), 1 + (self.most_loss > 0), self.lifted)
+        object.__setattr__(self, "strained", strained)
+        object.__setattr__(self, "view", view)
 
     @property
     def projection(self) -> Projection | None:
@@ -54,24 +54,26 @@ class CellFinder:
     @property
     def has_drifted(self) -> bool:
         """Whether many new rows are unlike those that the cells were made for."""
-        excess = np.maximum(self.lists.counts, self.crowded_at) - self.crowded_at
-        return bool(excess.sum() > _MOST_DRIFT * self.lists.counts.sum())
+        counts, before = self.lists.counts[self.strained], self.trained_counts[self.strained]
+        return bool(len(counts) and int(counts.sum()) - int(before.sum()) > _MOST_DRIFT * self.lists.counts.sum())
 
     def added(self, corpus: Corpus, crew: Crew) -> "CellFinder":
         if not self._placing:
             self._placing.append(placing_router(self.router, crew))
-        cells, losses = place(corpus, self.head, self._placing[0], self.most_loss > 0, crew)
+        cells, squares, losses = place(corpus, self.head, self._placing[0], self.most_loss > 0, crew)
         cells[losses >= self.most_loss, 1] = -1
         lists, slots = self.lists.with_entries(cells)
         encode(corpus, self.head, self.router, lists, cells, slots, crew)
-        return replace(self, lists=lists)
+        misfits = self.misfits.copy()
+        np.add.at(misfits, cells[squares / _MISFIT > self.spreads[cells[:, 0]], 0], 1)
+        return replace(self, lists=lists, misfits=misfits)
 
     def kept(self, rows: Array) -> "CellFinder":
         return replace(self, lists=self.lists.kept(rows))
 
     def dump(self) -> Tree:
         tree = {name: getattr(self, name).dump() for name in ("head", "router", "lists")}
-        names = "kind", "spreads", "usual_gaps", "crowded_at", "most_loss"
+        names = "kind", "spreads", "usual_gaps", "trained_counts", "misfits", "most_loss"
         return tree | {name: getattr(self, name) for name in names} | {"local": self.router.local}
 
     @classmethod
@@ -83,8 +85,8 @@ class CellFinder:
         fields.require(len(usual_gaps), "usual_gaps")
         fields.require(lists.counts.sum() <= (1 + (most_loss > 0)) * n_rows, "lists")
         spreads = fields.array("spreads", np.float32, len(router))
-        crowded_at = fields.array("crowded_at", np.uint32, len(router))
-        return cls(head, router, lists, spreads, usual_gaps, crowded_at, most_loss, space.metric == "ip")
+        counts, misfits = (fields.array(name, np.uint32, len(router)) for name in ("trained_counts", "misfits"))
+        return cls(head, router, lists, spreads, usual_gaps, counts, misfits, most_loss, space.metric == "ip")
 
 
 def placing_router(router: Router, crew: Crew) -> Router:
@@ -93,20 +95,21 @@ def placing_router(router: Router, crew: Crew) -> Router:
     return router_over(router.centroids, bias, router.local, None, np.random.default_rng(len(router)), crew)
 
 
-def place(corpus: Corpus, head: Head, router: Router, twice: bool, crew: Crew) -> tuple[Array, Array]:
-    """Each row's first and second cell (-1 for none), and the second's loss."""
+def place(corpus: Corpus, head: Head, router: Router, twice: bool, crew: Crew) -> tuple[Array, ...]:
+    """Each row's first and second cell (-1 for none), its squared distance to the first, and the second's loss."""
     cells, losses = np.full((len(corpus), 2), -1, np.int32), np.full(len(corpus), np.inf, np.float32)
+    firsts = np.empty(len(corpus), np.float32)
 
     def work(start: int, stop: int) -> None:
         nearest, squares = router.nearest(
             head.of(corpus, corpus.places[start:stop])[0], _SECOND_CANDIDATES if twice else 1
         )
-        cells[start:stop, 0] = nearest[:, 0]
+        cells[start:stop, 0], firsts[start:stop] = nearest[:, 0], squares[:, 0]
         if twice:
             cells[start:stop, 1], losses[start:stop] = second_cells(router.view, nearest, squares)
 
     crew.run(work, len(corpus), corpus.step, "placing rows")
-    return cells, losses
+    return cells, firsts, losses
 
 
 def encode(

@@ -65,7 +65,7 @@ def train_cells(
         _affordable_spill(recipe, n, n_cells, head, space.width) if recipe.spill is None else recipe.spill
     )
     placing = placing_router(router, crew)
-    cells, losses = place(corpus, head, placing, most_spill > 0, crew)
+    cells, _, losses = place(corpus, head, placing, most_spill > 0, crew)
     usual_gaps, spill = np.zeros(1, np.float32), recipe.spill or 0.0
     if truth is not None:
         routes, keys = router.nearest(_query_heads(truth.queries[:500], space, head), 512)
@@ -79,7 +79,7 @@ def train_cells(
     lists, slots = Lists.for_entries(cells, n_cells, head.width, crew)
     encode(corpus, head, router, lists, cells, slots, crew)
     return CellFinder(
-        head, router, lists, spreads, usual_gaps, 2 * lists.counts + 32, most_loss, lifted, [placing]
+        head, router, lists, spreads, usual_gaps, lists.counts, np.zeros_like(lists.counts), most_loss, lifted, [placing]
     )
 
 
