@@ -19,9 +19,13 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
 def real_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    if math.isnan(value):
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is beyond the range of float64") from None
+    if math.isnan(number):
         raise ValueError(f"{name} must be a number, not NaN")
-    return float(value)
+    return number
 
 
 def positive_number(name: str, value: object) -> float:

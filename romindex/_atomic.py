@@ -53,4 +53,7 @@ def check_writable(path: str | bytes | os.PathLike[str]) -> str:
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), shown)
     if not os.path.exists(shown) and not os.path.isdir(folder):
         raise FileNotFoundError(errno.ENOENT, "No such folder", os.path.dirname(shown))
+    is_device = os.path.exists(shown) and not os.path.isfile(shown)
+    if not is_device and not os.access(folder, os.W_OK):
+        raise PermissionError(errno.EACCES, "Cannot write in the folder of", shown)
     return folder

@@ -18,7 +18,6 @@ from .index.crew import Crew
 from .index.limits import MAX_WIDTH
 from .index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
 from .index.searching import warn_if_newly_unreachable
-from .index.space import input_type
 from .index.training import empty_state, filled
 from .index.updates import check_room
 
@@ -81,15 +80,16 @@ def build(
             raise ValueError(f"path is the data file itself, {os.fspath(path)}: the index would replace it")
         data, own_ids = read_vectors(data)
         ids = own_ids if ids is None else ids
-    elif _is_chunks(data):
-        data = _joined(data, folder)
 
-    vectors = Vectors(data)
-    if vectors.single:
+    chunks = iter(data) if _is_chunks(data) else None
+    vectors = Vectors(data) if chunks is None else _first_chunk(chunks)
+    if vectors.single and chunks is None:
         raise ValueError(f"data must be 2-D (rows, width), not of shape ({vectors.width},): reshape it")
     whole_number("the width", vectors.width, most=MAX_WIDTH)
+    empty = empty_state(recipe, metric, vectors.width, options)  # checks the options before a stream is spent
+    if chunks is not None:  # building takes several passes
+        vectors = Vectors(spool(_blocks(vectors, chunks), folder))
     check_room(len(vectors))
-    empty = empty_state(recipe, metric, vectors.width, options)
     all_ids = empty.ids.appended(empty.ids.for_new_rows(ids, len(vectors)))
     with Progress(progress) as bar:
         state = filled(empty, vectors, all_ids, Crew(threads, bar, folder))
@@ -110,23 +110,21 @@ def _is_chunks(data: Any) -> bool:
     return isinstance(data, Iterable) and not is_array and not isinstance(data, bytes | dict)
 
 
-def _joined(chunks: Iterable[Any], folder: str | None) -> Array:
-    """Building takes several passes, so a stream is spooled. Values are checked later, by their rows."""
-    stream = iter(chunks)
-    try:
-        first = Vectors(next(stream), name="vectors of chunk 0")
-    except StopIteration:
-        raise ValueError("the data hold no chunks, so their width is unknown") from None
-    whole_number("the width", first.width, most=MAX_WIDTH)
+def _first_chunk(chunks: Iterator[Any]) -> Vectors:
+    for chunk in chunks:
+        return Vectors(chunk, name="vectors of chunk 0")
+    raise ValueError("the data hold no chunks, so their width is unknown")
 
-    def blocks() -> Iterator[Array]:
-        yield np.zeros((0, first.width), input_type(first))
-        for number, chunk in enumerate(itertools.chain([first], stream)):
-            vectors = Vectors(chunk, first.width, f"vectors of chunk {number}")
-            for start in range(0, len(vectors), step := chunk_rows(first.width)):
-                yield vectors.rows(start, min(start + step, len(vectors)), input_type(first), check=False)
 
-    return spool(blocks(), folder)
+def _blocks(first: Vectors, rest: Iterator[Any]) -> Iterator[Array]:
+    """The chunks in small, dense pieces. Their values are checked later, by their rows in the whole."""
+    yield np.zeros((0, first.width), bool)  # which any other type replaces
+    n_rows = 0
+    for number, chunk in enumerate(itertools.chain([first], rest)):
+        vectors = Vectors(chunk, first.width, f"vectors of chunk {number}")
+        check_room(n_rows := n_rows + len(vectors))
+        for start in range(0, len(vectors), step := chunk_rows(first.width)):
+            yield vectors.rows(start, min(start + step, len(vectors)), vectors.dtype, check=False)
 
 
 build.__module__ = "romindex"

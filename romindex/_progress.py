@@ -1,5 +1,6 @@
 """A one-line progress bar on standard error."""
 
+import contextlib
 import sys
 import threading
 import time
@@ -7,14 +8,21 @@ import time
 _PATIENCE_SECONDS = 1.0
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
+_NO_STREAM = AttributeError, OSError, ValueError  # a missing or closed stream must not end the work
+
+
+def _is_watched() -> bool:
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except _NO_STREAM:
+        return False
 
 
 class Progress:
     """Shows one stage at a time. `show=None` means on a terminal or in a notebook, once work is long."""
 
     def __init__(self, show: bool | None = False) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._enabled = watched if show is None else bool(show)
+        self._enabled = _is_watched() if show is None else bool(show)
         self._next_draw = time.monotonic() + (_PATIENCE_SECONDS if show is None else 0)
         self._lock = threading.Lock()
         self._label, self._done, self._total, self._drawn = "", 0, 1, False
@@ -31,7 +39,9 @@ class Progress:
 
     def _draw(self, share: float, end: str = "") -> None:
         bar = "#" * round(share * _BAR_WIDTH)
-        print(f"\r{self._label:<22} [{bar:<{_BAR_WIDTH}}] {share:4.0%}", end=end, file=sys.stderr, flush=True)
+        with contextlib.suppress(*_NO_STREAM):
+            sys.stderr.write(f"\r{self._label:<22} [{bar:<{_BAR_WIDTH}}] {share:4.0%}{end}")
+            sys.stderr.flush()
         self._next_draw, self._drawn = time.monotonic() + _REDRAW_SECONDS, True
 
     def __enter__(self) -> "Progress":

@@ -108,7 +108,9 @@ def _as_array(data: Any, name: str) -> Array:
         if array.dtype != object:
             return array
     for place, value in np.ndenumerate(np.atleast_2d(array)):
-        if not isinstance(value, numbers.Number | np.bool_) or isinstance(value, complex):
+        if not isinstance(value, numbers.Number | np.bool_) or isinstance(
+            value, complex | np.complexfloating
+        ):
             raise ValueError(f"row {place[0]} of the {name} holds {value!r}, which is not a real number")
     try:
         return array.astype(np.float64)

@@ -1,6 +1,7 @@
 """A tree of values and arrays as an uncompressed zip of aligned .npy members. See docs/format.md."""
 
 import contextlib
+import errno
 import io
 import json
 import math
@@ -26,6 +27,18 @@ _ZIP64_FIELD = 20
 _PADDING_ID = 0xD935  # as Android's zipalign marks its padding
 _MOST_MANIFEST_BYTES = 1 << 20
 _PIECE = 4 << 20
+_END, _END_BYTES = b"PK\5\6", 22
+_DAMAGE = (
+    zipfile.BadZipFile,
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    struct.error,
+)
 _NPY_HEADER = re.compile(
     rb"\{'descr': '([<|][iuf][1248]|<c8|<c16|\|b1)', 'fortran_order': False, 'shape': \(([\d, ]*)\), \} *\n"
 )
@@ -36,6 +49,8 @@ def write_archive(tree: Tree, file: IO[bytes]) -> None:
     manifest = json.dumps(
         {"format": "romindex", "version": VERSION, "index": _values(tree, "", arrays)}, indent=1
     )
+    for column in arrays.values():
+        _check_still_mapped(column.base)
     counted = _Counted(file)
     with zipfile.ZipFile(counted, "w") as archive:  # type: ignore[call-overload]
         archive.writestr(zipfile.ZipInfo(MANIFEST), manifest)
@@ -59,30 +74,19 @@ def read_archive(file: IO[bytes], name: str, mapped: bool) -> Tree:
     start = file.read(_LOCAL_HEADER.size + len(MANIFEST))
     try:
         archive = zipfile.ZipFile(file)
-    except (zipfile.BadZipFile, NotImplementedError, ValueError, OverflowError, struct.error) as error:
+    except (*_DAMAGE, OSError) as error:
+        if isinstance(error, OSError) and error.errno != errno.EINVAL:  # which is a seek to a false offset
+            raise
         raise IndexFileError(f"{name} {_why_unopened(file, start, size)}") from error
     if MANIFEST not in archive.namelist() and not start.endswith(MANIFEST.encode()):
         raise IndexFileError(f"{name} is not a romindex file: it is a foreign zip, with no {MANIFEST}")
     with blaming(name):
         members = archive.infolist()
-        stored = all(
-            m.compress_type == zipfile.ZIP_STORED and m.file_size == m.compress_size for m in members
-        )
-        if not stored or any(m.flag_bits & 1 for m in members):
-            raise ValueError("its members are compressed or encrypted")
-        if sum(m.file_size for m in members) > size or any(not 0 <= m.header_offset < size for m in members):
-            raise ValueError("it claims more bytes than it has")
-        if archive.getinfo(MANIFEST).file_size > _MOST_MANIFEST_BYTES:
-            raise ValueError("its manifest is too long")
-        manifest = json.loads(archive.read(MANIFEST))
-        version = manifest["version"]
-        if manifest["format"] != "romindex" or type(version) is not int or version < 1:
-            raise ValueError("its manifest names no version of the format")
-        if version > VERSION:
-            raise IndexFileError(
-                f"{name} is newer than this romindex: it has format version {version}, "
-                f"and this release reads up to {VERSION}. Upgrade romindex to open it"
-            )
+        manifest = _manifest(archive, name, size)  # first, as a newer version may break any rule below
+        _check_members(members, size)
+        # A zip is read from its end, so of two indexes in one file the wrong one would load.
+        if min(m.header_offset for m in members) or not _last_record(file, size).startswith(_END):
+            raise ValueError("it holds other data before or after the index")
         view = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if mapped else None
         tree = manifest["index"]
         for member in members:
@@ -104,17 +108,7 @@ def blaming(name: str) -> Iterator[None]:
         yield
     except IndexFileError:
         raise
-    except (
-        zipfile.BadZipFile,
-        ArithmeticError,
-        AttributeError,
-        EOFError,
-        LookupError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-        struct.error,
-    ) as error:
+    except _DAMAGE as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise IndexFileError(f"{name} is altered or damaged: {cause}") from error
 
@@ -131,12 +125,54 @@ def _values(tree: Tree, path: str, arrays: dict[str, Column | Selection]) -> Tre
     return values
 
 
+def _check_still_mapped(array: Array) -> None:
+    """Reading a map past the end of its file would kill the process."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if isinstance(owner, mmap.mmap) and owner.size() < len(owner):
+        raise IndexFileError(
+            "the file that this index maps was truncated, as open(path, 'wb') does, so the index is lost. "
+            "To save over a mapped file, pass its path"
+        )
+
+
+def _manifest(archive: zipfile.ZipFile, name: str, size: int) -> Tree:
+    member = archive.getinfo(MANIFEST)
+    _check_members([member], size)
+    if member.file_size > _MOST_MANIFEST_BYTES:
+        raise ValueError("its manifest is too long")
+    manifest = json.loads(archive.read(member))
+    version = manifest["version"]
+    if manifest["format"] != "romindex" or type(version) is not int or version < 1:
+        raise ValueError("its manifest names no version of the format")
+    if version > VERSION:
+        raise IndexFileError(
+            f"{name} is newer than this romindex: it has format version {version}, "
+            f"and this release reads up to {VERSION}. Upgrade romindex to open it"
+        )
+    return manifest
+
+
+def _check_members(members: list[zipfile.ZipInfo], size: int) -> None:
+    if sum(m.compress_size for m in members) > size or any(not 0 <= m.header_offset < size for m in members):
+        raise ValueError("it claims more bytes than it has")
+    if any(m.compress_type != zipfile.ZIP_STORED or m.flag_bits & 1 for m in members):
+        raise ValueError("its members are compressed or encrypted")
+    if any(m.file_size != m.compress_size for m in members):
+        raise ValueError("a member claims two sizes")
+
+
+def _last_record(file: IO[bytes], size: int) -> bytes:
+    file.seek(max(size - _END_BYTES, 0))
+    return file.read(_END_BYTES)
+
+
 def _why_unopened(file: IO[bytes], start: bytes, size: int) -> str:
     ours = b"PK\3\4".startswith(start[:4]) and MANIFEST.encode().startswith(start[_LOCAL_HEADER.size :])
     if not ours:
         return "is not a romindex file: it is in a foreign format"
-    file.seek(max(size - 22, 0))
-    if sum(a == b for a, b in zip(file.read(4), b"PK\5\6", strict=False)) >= 3:
+    if sum(a == b for a, b in zip(_last_record(file, size), _END, strict=False)) >= 3:
         return "is altered or damaged: its directory cannot be read"
     return f"is truncated: it ends after {size:,} bytes, without its directory"
 

@@ -23,11 +23,15 @@ def holds(words: Array, rows: Array) -> Array:
     return (bits & np.uint64(1)).astype(bool) & (rows < 64 * len(words))
 
 
-def from_mask(mask: Array) -> Array:
-    words = np.zeros(-(-len(mask) // 64), np.uint64)
-    packed = np.packbits(mask, bitorder="little")
-    words.view(np.uint8)[: len(packed)] = packed
-    return words
+def all_but(rows: Array, n_rows: int) -> tuple[Array, int]:
+    """The set of all rows but these, which may repeat, and how many it leaves out."""
+    n_words = -(-n_rows // 64)
+    if len(rows) < n_rows // 512:  # a narrow filter should not cost a byte for every row
+        words = with_rows(np.zeros(n_words, np.uint64), rows)
+        return np.invert(words, out=words), int(np.count_nonzero(np.diff(np.sort(rows), prepend=-1)))
+    mask = np.ones(64 * n_words, bool)
+    mask[rows] = False
+    return np.packbits(mask, bitorder="little").view(np.uint64), len(mask) - int(np.count_nonzero(mask))
 
 
 def to_mask(words: Array, n_rows: int) -> Array:

@@ -49,10 +49,14 @@ class Column:
         buffer, n_tail = self._buffer, len(self.tail) + count
         if n_tail > len(buffer):
             buffer = aligned_zeros((max(n_tail, 2 * len(buffer)), *self.base.shape[1:]), self.base.dtype)
-            buffer[: len(self.tail)] = self.tail
+            for start in range(0, len(self.tail), self.step):  # in steps, so that Ctrl-C is heard
+                piece = self.tail[start : start + self.step]
+                buffer[start : start + len(piece)] = piece
         return Column(self.base, buffer, n_tail)
 
     def appended(self, items: Array) -> "Column":
+        if not len(items):
+            return self  # even an empty write to a mapped base would fail
         column = self.extended(len(items))
         column.tail[len(self.tail) :] = items
         return column
@@ -78,9 +82,11 @@ class Column:
         return np.concatenate([self.base, self.tail]) if len(self.tail) else self.base
 
     def pieces(self) -> Iterator[Array]:
-        for part in (self.base, self.tail):
-            for start in range(0, len(part), self.step):
-                yield part[start : start + self.step]
+        """Pieces that hold still: an add may be filling the spare lanes of a block in the tail."""
+        for start in range(0, len(self.base), self.step):
+            yield self.base[start : start + self.step]
+        for start in range(0, len(self.tail), self.step):
+            yield self.tail[start : start + self.step].copy()
 
     @property
     def step(self) -> int:

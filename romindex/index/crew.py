@@ -23,17 +23,24 @@ class Crew:
     progress: Progress = field(default_factory=Progress)
     folder: str | None = None  # where large arrays go; None keeps them in memory
 
-    def run(self, work: Callable[[int, int], object], count: int, step: int, label: str = "") -> None:
+    def run(
+        self,
+        work: Callable[[int, int], object],
+        count: int,
+        step: int,
+        label: str = "",
+        cancel: Callable[[], object] | None = None,
+    ) -> None:
         """`run_ranges`, shown as a stage of the progress bar if it has a label."""
         if not label:
-            return run_ranges(work, count, step, self.threads)
+            return run_ranges(work, count, step, self.threads, cancel)
 
         def counted(start: int, stop: int) -> None:
             work(start, stop)
             self.progress.advance(stop - start)
 
         self.progress.stage(label, count)
-        return run_ranges(counted, count, step, self.threads)
+        return run_ranges(counted, count, step, self.threads, cancel)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         """A large array, in a nameless file if the crew has a folder."""
@@ -42,9 +49,9 @@ class Crew:
             return aligned_zeros(shape, dtype)
         with tempfile.TemporaryFile(dir=self.folder) as file:
             # Claim the space now: a full disk under a map would kill the process.
-            if hasattr(os, "posix_fallocate"):
+            try:
                 os.posix_fallocate(file.fileno(), 0, size)
-            else:
+            except (AttributeError, OSError):  # not offered here; or the disk is full, as writing will say
                 file.writelines(bytes(_LEAST_ON_DISK) for _ in range(0, size, _LEAST_ON_DISK))
                 file.flush()
             return np.asarray(np.memmap(file, dtype, "r+", shape=shape))

@@ -5,6 +5,7 @@ import os
 from typing import IO, Any
 
 from .._atomic import replacing
+from .._errors import IndexFileError
 from .archive import blaming, read_archive, write_archive
 from .fields import Fields
 from .state import State
@@ -37,7 +38,9 @@ def _read(file: IO[bytes], name: str, mapped: bool) -> State:
     if not (is_plain or isinstance(file, io.BytesIO)) or file.tell():
         if mapped:
             raise ValueError(f"{name} can be mapped only from its start: seek to 0 first")
-        file = io.BytesIO(file.read())
+        if not (content := file.read()):
+            raise IndexFileError(f"{name} is truncated to nothing, or is at its end: seek to the start first")
+        file = io.BytesIO(content)
     tree = read_archive(file, name, mapped)
     with blaming(name):
         return State.load(Fields(tree))

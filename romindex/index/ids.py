@@ -1,7 +1,7 @@
 """The ids of rows: integers or strings."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,13 +13,17 @@ from .column import Column
 from .fields import Fields, Tree
 from .limits import MAX_ID, MAX_ID_BYTES
 
+_STEP = 1 << 16  # ids handled in one compiled call, during which Ctrl-C is not heard
+
 
 def as_ids(given: Any, name: str = "ids") -> Array:
     """One id or a collection, as int64 or as an object array of str. Integers past int64 become -1."""
-    if isinstance(given, range):
+    if isinstance(given, range) and max(abs(given.start), abs(given.stop), abs(given.step)) < 2**53:
         given = np.arange(given.start, given.stop, given.step)
     elif isinstance(given, str | bytes) or not (isinstance(given, Iterable) or hasattr(given, "__array__")):
         given = [given]
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        raise ValueError(f"row {np.argmax(np.ma.getmaskarray(given))} of {name} is masked")
     array = np.atleast_1d(given) if hasattr(given, "__array__") else np.fromiter(given, object)
     if array.ndim != 1:
         raise ValueError(f"{name} must be a flat collection, not of shape {array.shape}")
@@ -28,7 +32,7 @@ def as_ids(given: Any, name: str = "ids") -> Array:
     values = array.tolist()
     kinds = set(map(type, values))
     if all(issubclass(kind, str) for kind in kinds):
-        return np.fromiter(map(str, values), object)
+        return np.fromiter(map(str.__str__, values), object, len(values))  # the text of a subclass
     if all(issubclass(kind, numbers.Integral) and kind is not bool for kind in kinds):
         return np.array([value if -MAX_ID <= value <= MAX_ID else -1 for value in values], np.int64)
     first = str if isinstance(values[0], str) else numbers.Integral
@@ -113,38 +117,41 @@ class Ids:
 
     def of_rows(self, rows: Array) -> Array:
         """Row -1 has the id -1, or None among strings."""
-        if self.text is None and not len(self.values):
+        if self.text is not None:
+            return np.fromiter(self._strings(rows, self.text), object, rows.size).reshape(rows.shape)
+        if not len(self.values):
             return rows
-        listed = rows >= self.n_plain
-        ids = rows.copy() if self.text is None else np.full(rows.shape, None, object)
-        ids[listed] = (
-            self.values.take(rows[listed] - self.n_plain)
-            if self.text is None
-            else self._strings(rows[listed], self.text)
-        )
+        ids, listed = rows.copy(), rows >= self.n_plain
+        ids[listed] = self.values.take(rows[listed] - self.n_plain)
         return ids
 
     def newest_rows(self, ids: Array) -> Array:
         """The last row that each id was given to, or -1. Callers take turns, each with the newest Ids."""
         directory = self._directory
-        if (start := max(directory.n_rows, self.n_plain)) < len(self):
-            fresh = self.of_rows(np.arange(start, len(self)))
+        for start in range(max(directory.n_rows, self.n_plain), len(self), _STEP):
+            stop = min(start + _STEP, len(self))
+            fresh = self.of_rows(np.arange(start, stop))
             if self.text is None:
                 directory.integers.update(fresh, start)
             else:
-                directory.strings.update(zip(fresh.tolist(), range(start, len(self)), strict=True))
-            directory.n_rows = len(self)
+                directory.strings.update(zip(fresh.tolist(), range(start, stop), strict=True))
+            directory.n_rows = stop
         if ids.dtype == object:
             return np.fromiter((directory.strings.get(value, -1) for value in ids), np.int64)
         plain = np.where((ids >= 0) & (ids < self.n_plain), ids, -1)
         return np.maximum(plain, directory.integers.find(ids)) if len(self.values) else plain
 
-    def _strings(self, rows: Array, text: Column) -> Array:
-        ends = self.values.take(rows).tolist()
-        starts = np.where(rows > 0, self.values.take(np.maximum(rows - 1, 0)), 0).tolist()
-        base, tail, n = text.base.data, text.tail.data, len(text.base)
-        pieces = (base[a:b] if a < n else tail[a - n : b - n] for a, b in zip(starts, ends, strict=True))
-        return np.fromiter((str(piece, "utf-8", "surrogatepass") for piece in pieces), object, len(rows))
+    def _strings(self, rows: Array, text: Column) -> Iterator[str | None]:
+        """A plain loop: for the few rows of an answer it is several times as fast as array operations."""
+        base_ends, base, n_base = self.values.base.data, text.base.data, len(self.values.base)
+        tail_ends, tail, skipped = self.values.tail.data, text.tail.data, len(text.base)
+        for row in rows.ravel().data:
+            if row >= n_base:
+                place = row - n_base
+                piece = tail[tail_ends[place - 1] - skipped if place else 0 : tail_ends[place] - skipped]
+            elif row >= 0:
+                piece = base[base_ends[row - 1] if row else 0 : base_ends[row]]
+            yield str(piece, "utf-8", "surrogatepass") if row >= 0 else None
 
     def dump(self) -> Tree:
         return {"n_plain": self.n_plain, "values": self.values, "text": self.text, "next_id": self.next_id}
@@ -170,7 +177,7 @@ class Ids:
 
 def _refuse_repeats(ids: Array) -> None:
     if ids.dtype == object:
-        if len(set(ids)) == len(ids):
+        if len({value for value in ids}) == len(ids):  # noqa: C416 (a loop hears Ctrl-C)
             return
     elif (ids[1:] > ids[:-1]).all() or np.diff(np.sort(ids)).all():
         return

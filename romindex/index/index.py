@@ -129,7 +129,7 @@ class Index:
             Let an id that the index holds name its new vector, rather than raise ValueError.
         threads : int, optional
         """
-        batch = Vectors(vectors, self.dim)
+        batch, threads = Vectors(vectors, self.dim), thread_count(threads)
         with self._writing, Progress(None) as progress:
             updates.check_room(len(self._state.ids) + len(batch))
             new_ids = self._state.ids.for_new_rows(ids, len(batch))
@@ -141,9 +141,9 @@ class Index:
                     "pass replace=True to replace it"
                 )
             if len(batch):
-                crew = Crew(thread_count(threads), progress)
-                self._state = updates.with_added(state, batch, new_ids, rows[rows >= 0], crew)
-                searching.warn_if_newly_unreachable(state, self._state, stacklevel=2)
+                grown = updates.with_added(state, batch, new_ids, rows[rows >= 0], Crew(threads, progress))
+                searching.warn_if_newly_unreachable(state, grown, stacklevel=2)  # which a filter may raise
+                self._state = grown
         return new_ids.copy()
 
     def remove(self, ids: Any) -> int:
@@ -165,7 +165,7 @@ class Index:
         if (rows < 0).any():
             raise KeyError(f"the index has no id {wanted.tolist()[int(np.argmax(rows < 0))]!r}")
         vectors = state.vectors(rows, "get")
-        return vectors[0] if np.isscalar(ids) else vectors
+        return vectors[0] if np.isscalar(ids) or getattr(ids, "shape", None) == () else vectors
 
     def tune(self, queries: Any, recall: float = DEFAULT_RECALL) -> None:
         """Calibrate again on your own queries, and make `recall` the target.
@@ -175,8 +175,9 @@ class Index:
         """
         vectors, target = Vectors(queries, self.dim, "queries"), checked_recall(recall)
         with self._writing, Progress(None) as progress:
-            self._state = training.tuned(self._state, vectors, target, Crew(thread_count(None), progress))
-        searching.warn_if_unreachable(self._state, 10, target, stacklevel=2)
+            tuned = training.tuned(self._state, vectors, target, Crew(thread_count(None), progress))
+            searching.warn_if_unreachable(tuned, 10, target, stacklevel=2)
+            self._state = tuned
 
     def compact(self) -> None:
         """Drop removed rows and partition afresh. An index also does this by itself as it changes."""
@@ -300,6 +301,7 @@ def load(path: File, *, mmap: bool = False) -> Index:
     mmap : bool, default False
         Map the file rather than read it. Loading is then instant and searches read only what they need,
         but the checksums are not checked. Changes to a mapped index stay in memory until it is saved.
+        Saving to the same path is safe. Writing into the file itself, as `open(path, "wb")` does, is not.
 
     Raises
     ------

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import RecallWarning
 from .._kernels.search import Scope
-from .._vectors import Array, Vectors
+from .._vectors import Array, Vectors, chunk_rows
 from .answers import Neighbors
 from .batches import search_rows
 from .crew import Crew
@@ -51,10 +51,12 @@ def within(
     state: State, scope: Scope, queries: Vectors, radius: float, recall: float, effort: float, crew: Crew
 ) -> list[Neighbors]:
     """Asks for ever more neighbours, until the last lies beyond the radius."""
+    for start in range(0, len(queries), most := 4 * chunk_rows(queries.width)):
+        state.space.rows(queries, start, min(start + most, len(queries)))  # names a bad query by its own row
     answers: dict[int, Neighbors] = {}
     pending, k = np.arange(len(queries)), 16
     while len(pending):
-        for start in range(0, len(pending), step := max(_RADIUS_RESULTS // k, 1)):
+        for start in range(0, len(pending), step := min(max(_RADIUS_RESULTS // k, 1), most)):
             places = pending[start : start + step]
             batch = Vectors(queries.take(places, np.float64), name=queries.name)
             rows, distances = nearest(state, scope, batch, k, recall, effort, crew)

@@ -57,7 +57,7 @@ class State:
         )
 
     def settings(self, k: int, recall: float, effort: float) -> Settings:
-        return self.calibration.settings(k, recall, effort, len(self))
+        return self.calibration.settings(k, recall, effort, len(self)) if len(self) else Settings(1, 1)
 
     def live_rows(self) -> Array:
         return np.flatnonzero(~bitmap.to_mask(self.removed, len(self.ids)))
@@ -69,12 +69,9 @@ class State:
 
     def scope_of(self, rows: Array) -> Scope:
         """A scope of just these rows, none of them removed."""
-        hidden = np.ones(len(self.ids), bool)
-        hidden[rows] = False
-        blanks = self.blanks[~hidden[self.blanks]]
-        hidden[blanks] = True
-        n_visible = len(hidden) - int(np.count_nonzero(hidden))
-        return Scope(bitmap.from_mask(hidden), n_visible, blanks.astype(np.uint32), True)
+        others, count = bitmap.all_but(rows, len(self.ids))
+        blanks = self.blanks[~bitmap.holds(others, self.blanks)]
+        return Scope(bitmap.with_rows(others, blanks), count - len(blanks), blanks.astype(np.uint32), True)
 
     def store_for(self, purpose: str) -> Store:
         if self.store is None:
