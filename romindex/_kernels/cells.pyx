@@ -18,7 +18,7 @@ from .native cimport (
     take,
     take_floats,
 )
-from .plan cimport Plan
+from .plan cimport GROUP, Plan
 from .query cimport Job, Query, spend
 from .router cimport ListsView, Probe, Route, RouterView
 
@@ -84,11 +84,9 @@ cdef class CellScan(FinderView):
     cdef int64_t most_probes(self, double probes) noexcept nogil:
         return <int64_t>min(MOST * probes + 1, <double>self.n_cells)
 
-    cdef int find_route(self, Query* query, double probes, Probe* probe, rom_tables* tables, Route* route,
-                        rom_arena* arena) except -1 nogil:
+    cdef int find_route(self, Query* query, double probes, float* head, Probe* probe, rom_tables* tables,
+                        Route* route, rom_arena* arena) except -1 nogil:
         cdef int64_t i, want = self.most_probes(probes)
-        cdef float* head = take_floats(arena, self.router.width)
-        self.head.apply(query.point, head, take_floats(arena, self.head.scratch_floats))
         query.offset = query.square - rom_dot(cpu.level, head, head, self.router.width)
         self.router.aim(probe, head, tables, arena)
         if self.lifted:
@@ -107,6 +105,9 @@ cdef class CellScan(FinderView):
         cdef rom_tables* tables = <rom_tables*>take(arena, n * sizeof(rom_tables))
         cdef Visit* visits = <Visit*>take(arena, by_cell * n * self.most_probes(probes) * sizeof(Visit))
         cdef int8_t* entries = <int8_t*>take(arena, (n if by_cell else 1) * 4 * self.router.width)
+        cdef float* heads = take_floats(arena, min(n, GROUP) * self.router.width)
+        cdef float* head_scratch = take_floats(arena, min(n, GROUP) * self.head.scratch_floats)
+        cdef const float* points[GROUP]
         cdef rom_arena scratch
         cdef Probe probe
         cdef Route route
@@ -114,8 +115,13 @@ cdef class CellScan(FinderView):
         rom_arena_open(&scratch)
         try:
             for i in range(n):
+                if i % GROUP == 0:
+                    for j in range(min(n - i, GROUP)):
+                        points[j] = queries[i + j].point
+                    self.head.apply_group(points, min(n - i, GROUP), heads, head_scratch)
                 tables[i].entries = entries + by_cell * i * 4 * self.router.width
-                self.find_route(&queries[i], probes, &probe, &tables[i], &route, &scratch)
+                self.find_route(&queries[i], probes, heads + i % GROUP * self.router.width, &probe,
+                                &tables[i], &route, &scratch)
                 if by_cell:
                     for j in range(route.n):
                         visits[n_visits] = Visit(route.cells[j], i, route.keys[j])

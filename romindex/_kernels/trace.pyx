@@ -11,6 +11,11 @@ from .search cimport Scope, Searcher
 
 cdef enum:
     N_PLACES = 2048  # of the hash table, several times the most neighbours asked about
+    N_BINS = 1024
+
+cdef struct Histogram:
+    double least, gain
+    int32_t[N_BINS + 1] totals  # of the scores up to and in each bin
 
 
 cdef inline int64_t place_of(const int32_t* table, const int64_t* neighbours, uint32_t row) noexcept nogil:
@@ -20,10 +25,31 @@ cdef inline int64_t place_of(const int32_t* table, const int64_t* neighbours, ui
     return place
 
 
-cdef int64_t rank_of(const rom_shortlist* shortlist, int64_t item) noexcept nogil:
-    """The least size of shortlist that holds this item."""
+cdef inline int64_t bin_of(const Histogram* histogram, float score) noexcept nogil:
+    cdef double place = (score - histogram.least) * histogram.gain
+    return 1 + (<int64_t>place if 0 <= place < N_BINS else 0)
+
+
+cdef void count_scores(const rom_shortlist* shortlist, Histogram* histogram) noexcept nogil:
+    cdef float least = INFINITY, greatest = -INFINITY
+    cdef int64_t i
+    for i in range(shortlist.n):
+        least, greatest = min(least, shortlist.scores[i]), max(greatest, shortlist.scores[i])
+    histogram.least, histogram.gain = least, (N_BINS - 1) / (<double>greatest - least)
+    memset(histogram.totals, 0, sizeof(histogram.totals))
+    for i in range(shortlist.n):
+        histogram.totals[bin_of(histogram, shortlist.scores[i])] += 1
+    for i in range(N_BINS):
+        histogram.totals[i + 1] += histogram.totals[i]
+
+
+cdef int64_t rank_of(const rom_shortlist* shortlist, const Histogram* histogram, int64_t item) noexcept nogil:
+    """The least size of shortlist that holds this item, or up to 4% more."""
     cdef float score = shortlist.scores[item]
-    cdef int64_t i, rank = rom_count_at_most(cpu.level, shortlist.scores, shortlist.n, score)
+    cdef int64_t i, bin = bin_of(histogram, score), rank = histogram.totals[bin]
+    if rank - histogram.totals[bin - 1] <= 1 + rank // 25:
+        return rank
+    rank = rom_count_at_most(cpu.level, shortlist.scores, shortlist.n, score)
     if rank - rom_count_at_most(cpu.level, shortlist.scores, shortlist.n, nextafterf(score, -INFINITY)) > 2:
         for i in range(shortlist.n):
             rank -= (shortlist.scores[i] == score) & (shortlist.slots[i] > shortlist.slots[item])
@@ -38,6 +64,7 @@ def trace(Searcher searcher not None, Scope scope not None, const float[:, ::1] 
     cdef Job job = Job(scope.filter, scope.n_visible, 0, &cancelled)
     cdef int32_t[N_PLACES] table
     cdef int64_t i, j, column, n = len(queries)
+    cdef Histogram histogram
     cdef rom_arena arena
     cdef Query* prepared
     cdef const rom_shortlist* shortlist
@@ -53,6 +80,7 @@ def trace(Searcher searcher not None, Scope scope not None, const float[:, ::1] 
             searcher.finder.propose(prepared, n, probes, size, &job, &arena)
             for i in range(n):
                 shortlist, work[i] = &prepared[i].shortlist, prepared[i].work
+                count_scores(shortlist, &histogram)
                 memset(table, 0xff, sizeof(table))
                 for column in range(neighbours.shape[1]):
                     if neighbours[i, column] >= 0:
@@ -60,6 +88,6 @@ def trace(Searcher searcher not None, Scope scope not None, const float[:, ::1] 
                 for j in range(shortlist.n):
                     column = table[place_of(table, &neighbours[i, 0], shortlist.slots[j])]
                     if column >= 0:
-                        ranks[i, column] = min(ranks[i, column], rank_of(shortlist, j))
+                        ranks[i, column] = min(ranks[i, column], rank_of(shortlist, &histogram, j))
     finally:
         rom_arena_close(&arena)

@@ -1,5 +1,6 @@
 """The finder of partitioned sign codes."""
 
+import functools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..crew import Crew
 from ..fields import Fields, Tree
 from ..space import Space
 from .head import Head
-from .kmeans import router_over
+from .kmeans import Draw, router_over
 from .lists import Lists
 from .router import Router
 
@@ -55,15 +56,18 @@ class CellFinder:
     def has_drifted(self) -> bool:
         """Whether many new rows are unlike those that the cells were made for."""
         counts, before = self.lists.counts[self.strained], self.trained_counts[self.strained]
-        return bool(len(counts) and int(counts.sum()) - int(before.sum()) > _MOST_DRIFT * self.lists.counts.sum())
+        return bool(
+            len(counts) and int(counts.sum()) - int(before.sum()) > _MOST_DRIFT * self.lists.counts.sum()
+        )
 
     def added(self, corpus: Corpus, crew: Crew) -> "CellFinder":
         if not self._placing:
             self._placing.append(placing_router(self.router, crew))
-        cells, squares, losses = place(corpus, self.head, self._placing[0], self.most_loss > 0, crew)
+        draw = functools.partial(self.head.of, corpus)
+        cells, squares, losses = place(corpus, draw, self._placing[0], self.most_loss > 0, crew)
         cells[losses >= self.most_loss, 1] = -1
         lists, slots = self.lists.with_entries(cells)
-        encode(corpus, self.head, self.router, lists, cells, slots, crew)
+        encode(corpus, draw, self.router, lists, cells, slots, crew)
         misfits = self.misfits.copy()
         np.add.at(misfits, cells[squares / _MISFIT > self.spreads[cells[:, 0]], 0], 1)
         return replace(self, lists=lists, misfits=misfits)
@@ -85,7 +89,9 @@ class CellFinder:
         fields.require(len(usual_gaps), "usual_gaps")
         fields.require(lists.counts.sum() <= (1 + (most_loss > 0)) * n_rows, "lists")
         spreads = fields.array("spreads", np.float32, len(router))
-        counts, misfits = (fields.array(name, np.uint32, len(router)) for name in ("trained_counts", "misfits"))
+        counts, misfits = (
+            fields.array(name, np.uint32, len(router)) for name in ("trained_counts", "misfits")
+        )
         return cls(head, router, lists, spreads, usual_gaps, counts, misfits, most_loss, space.metric == "ip")
 
 
@@ -95,14 +101,14 @@ def placing_router(router: Router, crew: Crew) -> Router:
     return router_over(router.centroids, bias, router.local, None, np.random.default_rng(len(router)), crew)
 
 
-def place(corpus: Corpus, head: Head, router: Router, twice: bool, crew: Crew) -> tuple[Array, ...]:
+def place(corpus: Corpus, draw: Draw, router: Router, twice: bool, crew: Crew) -> tuple[Array, ...]:
     """Each row's first and second cell (-1 for none), its squared distance to the first, and the second's loss."""
     cells, losses = np.full((len(corpus), 2), -1, np.int32), np.full(len(corpus), np.inf, np.float32)
     firsts = np.empty(len(corpus), np.float32)
 
     def work(start: int, stop: int) -> None:
         nearest, squares = router.nearest(
-            head.of(corpus, corpus.places[start:stop])[0], _SECOND_CANDIDATES if twice else 1
+            draw(corpus.places[start:stop])[0], _SECOND_CANDIDATES if twice else 1
         )
         cells[start:stop, 0], firsts[start:stop] = nearest[:, 0], squares[:, 0]
         if twice:
@@ -113,11 +119,11 @@ def place(corpus: Corpus, head: Head, router: Router, twice: bool, crew: Crew) -
 
 
 def encode(
-    corpus: Corpus, head: Head, router: Router, lists: Lists, cells: Array, slots: Array, crew: Crew
+    corpus: Corpus, draw: Draw, router: Router, lists: Lists, cells: Array, slots: Array, crew: Crew
 ) -> None:
     def work(start: int, stop: int) -> None:
         places = corpus.places[start:stop]
-        heads, extras = head.of(corpus, places)
+        heads, extras = draw(places)
         write_codes(
             router.view,
             lists.view,

@@ -1,5 +1,6 @@
 """Trains a cell finder: chooses its head, its cells and its second assignments from the data."""
 
+import functools
 import math
 
 import numpy as np
@@ -16,13 +17,14 @@ from ..space import Space
 from ..store import Store
 from .cells import CellFinder, encode, place, placing_router
 from .head import Head, choose_head
-from .kmeans import ROUNDS, Clusters, kmeans, router_over
+from .kmeans import ROUNDS, Clusters, Draw, kmeans, router_over
 from .lists import Lists
 from .router import Router, centroid_store
 
-CELLS_PER_ROOT = 4.0
+_CELLS_PER_ROOT = 4.0
 _LEAST_CELL = 48  # rows
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
+_MOST_HELD_HEADS = 128 << 20  # bytes
 _LOCAL_RATIO = 8  # shared tables round too coarsely for cells this many radii from the center
 _BEST_OF_CELL = 2.5  # standard deviations by which a cell's best row beats its mean
 _SPILLS = (0.25, 0.5, 0.75, 1.0)
@@ -39,17 +41,16 @@ def train_cells(
         if truth is None or n < 4 * len(truth.own)
         else corpus.places[~np.isin(corpus.places, truth.own)]
     )
-    usual = min(round(CELLS_PER_ROOT * math.sqrt(n)), n // _LEAST_CELL, _MOST_CENTROID_VALUES // space.width)
+    usual = min(round(_CELLS_PER_ROOT * math.sqrt(n)), n // _LEAST_CELL, _MOST_CENTROID_VALUES // space.width)
     n_cells = max(min(recipe.n_cells or usual, len(fitting)), 1)
 
     sample = corpus.points(corpus.places[sample_places(n, 4096, space.width, rng)])[0]
     local, gaps = _survey(corpus, sample, n_cells, rng, crew)
     head = choose_head(sample, gaps[:0] if local else gaps, n, recipe.n_bits, recipe.seed, rng, crew)
+    draw = _heads_of(corpus, head, crew)
     clusters = Clusters(np.zeros((1, head.width), np.float32), np.zeros(1), np.zeros(1))
     if n:
-        clusters = kmeans(
-            lambda some: head.of(corpus, some), fitting, n_cells, local, ROUNDS, rng, crew, "finding cells"
-        )
+        clusters = kmeans(draw, fitting, n_cells, local, ROUNDS, rng, crew, "finding cells")
     lifted = space.metric == "ip"
     slope = (
         2 * space.query_length / space.unit * min(_BEST_OF_CELL / math.sqrt(space.width), 1)
@@ -65,7 +66,7 @@ def train_cells(
         _affordable_spill(recipe, n, n_cells, head, space.width) if recipe.spill is None else recipe.spill
     )
     placing = placing_router(router, crew)
-    cells, _, losses = place(corpus, head, placing, most_spill > 0, crew)
+    cells, _, losses = place(corpus, draw, placing, most_spill > 0, crew)
     usual_gaps, spill = np.zeros(1, np.float32), recipe.spill or 0.0
     if truth is not None:
         routes, keys = router.nearest(_query_heads(truth.queries[:500], space, head), 512)
@@ -77,9 +78,18 @@ def train_cells(
     cells[losses >= most_loss, 1] = -1
 
     lists, slots = Lists.for_entries(cells, n_cells, head.width, crew)
-    encode(corpus, head, router, lists, cells, slots, crew)
+    encode(corpus, draw, router, lists, cells, slots, crew)
     return CellFinder(
-        head, router, lists, spreads, usual_gaps, lists.counts, np.zeros_like(lists.counts), most_loss, lifted, [placing]
+        head,
+        router,
+        lists,
+        spreads,
+        usual_gaps,
+        lists.counts,
+        np.zeros_like(lists.counts),
+        most_loss,
+        lifted,
+        [placing],
     )
 
 
@@ -99,6 +109,22 @@ def _survey(
     return bool(
         apart.any() and np.quantile(lengths(points[apart]) / lengths(gaps), 0.97) > _LOCAL_RATIO
     ), gaps
+
+
+def _heads_of(corpus: Corpus, head: Head, crew: Crew) -> Draw:
+    """Each row's head is needed about four times. Dense ones are dear, so they are held if they are few."""
+    if head.codes is None or 4 * head.width * len(corpus.store) > _MOST_HELD_HEADS or crew.folder:
+        return functools.partial(head.of, corpus)
+    heads, extras = (
+        np.empty((len(corpus.store), head.width), np.float32),
+        np.empty(len(corpus.store), np.float32),
+    )
+
+    def work(start: int, stop: int) -> None:
+        heads[start:stop], extras[start:stop] = head.of(corpus, np.arange(start, stop))
+
+    crew.run(work, len(heads), corpus.step, "projecting rows")
+    return lambda places: (heads[places], extras[places])
 
 
 def _query_heads(queries: Array, space: Space, head: Head) -> Array:
