@@ -1,0 +1,30 @@
+import contextlib
+import functools
+from pathlib import Path
+
+import dask
+import pytest
+from distributed import Client, LocalCluster
+
+_running = contextlib.ExitStack()
+
+
+@functools.cache
+def _started_client():
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    _running.callback(_started_client.cache_clear)
+    return _running.enter_context(Client(_running.enter_context(cluster), set_as_default=False))
+
+
+@pytest.fixture
+def client():
+    """Two worker processes. It is not the default client, so tests that do not ask for it run locally."""
+    _started_client().wait_for_workers(2, timeout=60)
+    return _started_client()
+
+
+def pytest_runtest_teardown(nextitem):
+    """One cluster serves this folder. A session's fixture would leave its threads among tests that fork."""
+    if nextitem is None or nextitem.path.parent != Path(__file__).parent:
+        _running.close()
