@@ -1,0 +1,12 @@
+float:
+  any:
+  - name: romindex
+    module: ann_benchmarks.algorithms.romindex
+    constructor: Romindex
+    docker_tag: ann-benchmarks-romindex
+    disabled: false
+    base_args: ['@metric']
+    run_groups:
+      default:
+        args: [['auto', 'int4', 'float16']]
+        query_args: [[0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0, 1.25, 1.6, 2.0, 3.0, 4.5, 7.0]]
