@@ -15,20 +15,23 @@
 
 typedef struct {
     char *next;
-    size_t left;
+    size_t left, taken;
     void *blocks; /* each heap block starts with a pointer to the one before */
     char bytes[ROM_ARENA_BYTES] __attribute__((aligned(64)));
 } rom_arena;
 
 static inline void rom_arena_open(rom_arena *arena) {
-    arena->next = arena->bytes, arena->left = ROM_ARENA_BYTES & ~63, arena->blocks = NULL;
+    arena->next = arena->bytes, arena->left = ROM_ARENA_BYTES & ~63, arena->taken = 0, arena->blocks = NULL;
 }
 
 /* NULL if memory has run out. */
 static inline void *rom_arena_take(rom_arena *arena, size_t size) {
     size_t whole = (size + 63) & ~(size_t)63;
     if (whole > arena->left) {
-        size_t spare = whole < ROM_ARENA_BLOCK / 2 ? ROM_ARENA_BLOCK - whole : 0;
+        /* Blocks double: malloc keeps a few large ones for the next call, but returns many small ones. */
+        size_t length = ROM_ARENA_BLOCK + (arena->taken < 256 * ROM_ARENA_BLOCK ? arena->taken : 256 * ROM_ARENA_BLOCK);
+        size_t spare = whole < length / 2 ? length - whole : 0;
+        arena->taken += whole + spare;
         void **block = malloc((spare ? whole + spare : size) + 64);
         if (!block) return NULL;
         *block = arena->blocks, arena->blocks = block;

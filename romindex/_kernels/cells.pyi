@@ -3,6 +3,8 @@ from .finder import FinderView
 from .plan import Plan
 from .router import ListsView, RouterView
 
+MISFIT_RATIO: float
+
 class CellScan(FinderView):
     def __init__(
         self,
@@ -11,7 +13,7 @@ class CellScan(FinderView):
         lists: ListsView,
         spreads: Array,
         usual_gaps: Array,
-        strained: Array,
+        strain: Array,
         copies: int,
         lifted: bool,
     ) -> None: ...

@@ -18,7 +18,7 @@ from .native cimport (
     take,
     take_floats,
 )
-from .plan cimport GROUP, Plan
+from .plan cimport Plan
 from .query cimport Job, Query, spend
 from .router cimport ListsView, Probe, Route, RouterView
 
@@ -27,6 +27,8 @@ from .router cimport ListsView, Probe, Route, RouterView
 cdef double STEEPNESS = 2.5
 cdef double FEWEST = 0.4, MOST = 1.6  # times the usual number of probes
 cdef double NEAR_TIE = 0.1  # a gap
+cdef double MISFIT = 2  # times a cell's mean squared radius
+MISFIT_RATIO = MISFIT
 
 cdef enum:
     LEAST_BATCH = 8
@@ -39,21 +41,22 @@ cdef struct Visit:
 cdef class CellScan(FinderView):
     """`spreads`: each cell's mean squared radius. `usual_gaps[i]`: the median gap at rank 2^i.
 
-    A `strained` cell has taken in rows unlike those it was made for.
+    `strain` is 1 for a cell that has taken in a row from far outside it, and 2 for one that has taken in
+    many rows unlike its own.
     """
 
     cdef Plan head
     cdef RouterView router
     cdef ListsView lists
     cdef const float[::1] spreads, usual_gaps
-    cdef const uint8_t[::1] strained
+    cdef const uint8_t[::1] strain
     cdef bint lifted
 
     def __init__(self, Plan head not None, RouterView router not None, ListsView lists not None,
-                 const float[::1] spreads, const float[::1] usual_gaps, const uint8_t[::1] strained,
+                 const float[::1] spreads, const float[::1] usual_gaps, const uint8_t[::1] strain,
                  int64_t copies, bint lifted):
         self.head, self.router, self.lists, self.lifted = head, router, lists, lifted
-        self.spreads, self.usual_gaps, self.strained = spreads, usual_gaps, strained
+        self.spreads, self.usual_gaps, self.strain = spreads, usual_gaps, strain
         self.n_cells, self.copies, self.slot_rows = router.n_cells, copies, &lists.rows
         cdef int64_t cell
         for cell in range(self.n_cells):
@@ -81,23 +84,34 @@ cdef class CellScan(FinderView):
                 high = middle - 1
         return low
 
+    cdef bint is_doubtful(self, const Route* route) noexcept nogil:
+        cdef int64_t i
+        cdef uint32_t cell
+        cdef bint is_outside
+        for i in range(min(route.n, 4)):
+            cell = route.cells[i]
+            is_outside = route.keys[i] - self.router.bias[cell] > MISFIT * self.spreads[cell]
+            if self.strain[cell] + is_outside >= 2 and self.gap(route, i) < NEAR_TIE:
+                return True
+        return False
+
     cdef int64_t most_probes(self, double probes) noexcept nogil:
         return <int64_t>min(MOST * probes + 1, <double>self.n_cells)
 
-    cdef int find_route(self, Query* query, double probes, float* head, Probe* probe, rom_tables* tables,
-                        Route* route, rom_arena* arena) except -1 nogil:
-        cdef int64_t i, want = self.most_probes(probes)
+    cdef int find_route(self, Query* query, double probes, Probe* probe, rom_tables* tables, Route* route,
+                        rom_arena* arena) except -1 nogil:
+        cdef int64_t want = self.most_probes(probes)
+        cdef float* head = take_floats(arena, self.router.width)
+        self.head.apply(query.point, head, take_floats(arena, self.head.scratch_floats))
         query.offset = query.square - rom_dot(cpu.level, head, head, self.router.width)
         self.router.aim(probe, head, tables, arena)
         if self.lifted:
             query.offset = -probe.square
         query.work = self.router.route(probe, want, want + want // 8 + 8, route, arena)
+        query.doubtful = self.is_doubtful(route)
         if probes < self.n_cells:
             route.n = self.worth_probing(route, probes)
         query.work += self.router.work_of(self.lists, route)
-        for i in range(min(route.n, 4)):
-            if self.strained[route.cells[i]] and self.gap(route, i) < NEAR_TIE:
-                query.doubtful = True
         return 0
 
     cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
@@ -105,9 +119,6 @@ cdef class CellScan(FinderView):
         cdef rom_tables* tables = <rom_tables*>take(arena, n * sizeof(rom_tables))
         cdef Visit* visits = <Visit*>take(arena, by_cell * n * self.most_probes(probes) * sizeof(Visit))
         cdef int8_t* entries = <int8_t*>take(arena, (n if by_cell else 1) * 4 * self.router.width)
-        cdef float* heads = take_floats(arena, min(n, GROUP) * self.router.width)
-        cdef float* head_scratch = take_floats(arena, min(n, GROUP) * self.head.scratch_floats)
-        cdef const float* points[GROUP]
         cdef rom_arena scratch
         cdef Probe probe
         cdef Route route
@@ -115,13 +126,8 @@ cdef class CellScan(FinderView):
         rom_arena_open(&scratch)
         try:
             for i in range(n):
-                if i % GROUP == 0:
-                    for j in range(min(n - i, GROUP)):
-                        points[j] = queries[i + j].point
-                    self.head.apply_group(points, min(n - i, GROUP), heads, head_scratch)
                 tables[i].entries = entries + by_cell * i * 4 * self.router.width
-                self.find_route(&queries[i], probes, heads + i % GROUP * self.router.width, &probe,
-                                &tables[i], &route, &scratch)
+                self.find_route(&queries[i], probes, &probe, &tables[i], &route, &scratch)
                 if by_cell:
                     for j in range(route.n):
                         visits[n_visits] = Visit(route.cells[j], i, route.keys[j])

@@ -33,6 +33,7 @@ cdef extern from *:
 cdef enum:
     RUN = 512  # rows measured in one call
     TILE = 48  # rows multiplied in one call
+    STRETCH = 8 * TILE
     LEAST_BATCH = 4
 
 cdef float CLIPPED = 1e23  # a point with this squared length may have been pulled in
@@ -107,8 +108,15 @@ cdef int scan_store(const rom_store* store, SpaceView space, Query* queries, int
             panels[(i // 16 * width + j) * 16 + i % 16] = values[j]
         limits[i] = limit_of(&queries[i], weighted, slack)
 
-    while cursor < store.n_rows:
-        n_rows = next_visible(job.filter, store.n_rows, &cursor, rows, TILE)
+    # Stretches of rows are taken in a scattered order: in sorted data, each row would beat those before it.
+    cdef int64_t length = STRETCH * store.n_rows // max(job.n_visible, 1), end = 0, turn = 0, n_turns = 1
+    while n_turns * length < store.n_rows:
+        n_turns *= 2
+    while cursor < end or turn < n_turns:
+        if cursor >= end:
+            cursor = turn * (<int64_t>(0.618 * n_turns) | 1) % n_turns * length
+            end, turn = min(cursor + length, store.n_rows), turn + 1
+        n_rows = next_visible(job.filter, end, &cursor, rows, TILE)
         for r in range(n_rows):
             if r + 2 < n_rows:
                 rom_prefetch_row(store, rows[r + 2])

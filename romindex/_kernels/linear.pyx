@@ -18,10 +18,7 @@ from .native cimport (
     rom_to_bytes,
     take_floats,
 )
-from .plan cimport GROUP, Plan
-
-cdef enum:
-    TILE_BYTES = 12288
+from .plan cimport Plan
 
 
 cdef class HeadPlan(Plan):
@@ -38,23 +35,9 @@ cdef class HeadPlan(Plan):
         self.scratch_floats = codes.shape[1] // 4
 
     cdef void apply(self, const float* row, float* out, float* scratch) noexcept nogil:
-        self.apply_group(&row, 1, out, scratch)
-
-    cdef void apply_group(self, const float** rows, int64_t n, float* out, float* scratch) noexcept nogil:
-        """Takes the matrix a tile at a time, which then stays in the L1 cache for the whole group."""
-        cdef int64_t i, first = 0, stride = self.matrix.stride
-        cdef int64_t tile_rows = 4 * max(TILE_BYTES // (4 * stride), 1) if n > 1 else self.n_outputs
         cdef int8_t* rounded = <int8_t*>scratch
-        cdef float[GROUP] steps
-        cdef rom_byte_matrix tile
-        for i in range(n):
-            steps[i] = rom_to_bytes(cpu.level, rows[i], self.n_features, stride, rounded + i * stride, NULL)
-        while first < self.n_outputs:
-            tile = rom_byte_matrix(self.matrix.codes + first * stride, self.matrix.sums + first, stride)
-            for i in range(n):
-                rom_byte_dots(cpu.level, &tile, NULL, min(tile_rows, self.n_outputs - first),
-                              rounded + i * stride, steps[i] * self.step, out + i * self.n_outputs + first)
-            first += tile_rows
+        cdef float step = rom_to_bytes(cpu.level, row, self.n_features, self.matrix.stride, rounded, NULL)
+        rom_byte_dots(cpu.level, &self.matrix, NULL, self.n_outputs, rounded, step * self.step, out)
 
 
 def apply_plan(Plan plan not None, const float[:, ::1] rows):
@@ -62,15 +45,12 @@ def apply_plan(Plan plan not None, const float[:, ::1] rows):
     applied = np.empty((len(rows), plan.n_outputs), np.float32)
     cdef float[:, ::1] out = applied
     cdef rom_arena arena
-    cdef const float* group[GROUP]
-    cdef int64_t i, n = rows.shape[0]
+    cdef int64_t i
     rom_arena_open(&arena)
-    cdef float* scratch = take_floats(&arena, GROUP * plan.scratch_floats)
+    cdef float* scratch = take_floats(&arena, plan.scratch_floats)
     with nogil:
-        for i in range(n):
-            group[i % GROUP] = &rows[i, 0]
-            if i % GROUP == GROUP - 1 or i == n - 1:
-                plan.apply_group(group, i % GROUP + 1, &out[i - i % GROUP, 0], scratch)
+        for i in range(rows.shape[0]):
+            plan.apply(&rows[i, 0], &out[i, 0], scratch)
     rom_arena_close(&arena)
     return applied
 

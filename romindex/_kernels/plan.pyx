@@ -1,7 +1,5 @@
 """The interface through which other kernels apply a linear map to one row."""
 
-from libc.stdint cimport int64_t
-
 
 cdef class Plan:
     """A map from `n_features` to `n_outputs` floats, whose result depends on the row alone.
@@ -12,9 +10,3 @@ cdef class Plan:
 
     cdef void apply(self, const float* row, float* out, float* scratch) noexcept nogil:
         pass
-
-    cdef void apply_group(self, const float** rows, int64_t n, float* out, float* scratch) noexcept nogil:
-        """`apply` for up to GROUP rows, with `n` times the scratch space."""
-        cdef int64_t i
-        for i in range(n):
-            self.apply(rows[i], out + i * self.n_outputs, scratch)

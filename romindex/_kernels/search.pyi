@@ -14,7 +14,9 @@ class Searcher:
     def __init__(
         self, space: SpaceView, store: StoreView | None, finder: FinderView | None, n_rows: int
     ) -> None: ...
-    def demands(self, k: int, settings: tuple[float, int, float], scope: Scope) -> tuple[float, int, bool]: ...
+    def demands(
+        self, k: int, settings: tuple[float, int, float], scope: Scope
+    ) -> tuple[float, int, bool]: ...
     def run(
         self,
         block: Array,

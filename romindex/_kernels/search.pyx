@@ -61,7 +61,7 @@ cdef class Searcher:
         if self.finder is None or self.exact_is_quicker(settings[0], settings[1], &job):
             return scope.n_visible * (self.store.codes.stride + 64) / 4, k, False
         size = min(max(settings[1], k), self.n_rows) if self.has_store else k
-        probes = min(settings[0] * self.n_rows / max(scope.n_visible, 1), self.finder.n_cells)
+        probes = min(settings[0] * max(self.n_rows, 1) / max(scope.n_visible, 1), self.finder.n_cells)
         work = self.finder.scan_work * probes / self.finder.n_cells + size * self.row_work
         return work, int(size + probes), self.finder.n_cells > 1
 

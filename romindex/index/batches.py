@@ -52,7 +52,8 @@ def search_rows(
 
     work, held, probes_cells = searcher.demands(k, settings, scope)
     threads = max(1, min(crew.threads, int(n * work / _WORK_PER_THREAD)))
-    crew.run(answer, n, group_size(n, queries.width, held, probes_cells, threads), label)
+    step = group_size(n, queries.width, held, probes_cells, threads)
+    crew.run(answer, n, step, label, cancel=lambda: cancelled.fill(1))
     return rows, distances
 
 

@@ -57,7 +57,7 @@ class State:
         )
 
     def settings(self, k: int, recall: float, effort: float) -> Settings:
-        return self.calibration.settings(k, recall, effort, len(self)) if len(self) else Settings(1, 1)
+        return self.calibration.settings(k, recall, effort, len(self))
 
     def live_rows(self) -> Array:
         return np.flatnonzero(~bitmap.to_mask(self.removed, len(self.ids)))

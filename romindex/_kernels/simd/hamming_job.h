@@ -8,9 +8,9 @@ ROM_STEP lanes AT(rom_sine)(lanes x) {
     return v_mul(x, v_fma(sum, square, v_all(1)));
 }
 
-ROM_STEP void AT(rom_scan_signs_as)(int prefetch, const uint32_t *block, int64_t n_rows, uint32_t first,
+ROM_STEP void AT(rom_scan_signs_as)(int prefetch, int64_t n_words, const uint32_t *block, int64_t n_rows, uint32_t first,
                                     const rom_sign_query *query, rom_shortlist *list) {
-    const int64_t n_words = query->n_words, stride = 16 * (n_words + 1 + query->lifted);
+    const int64_t stride = 16 * (n_words + 1 + query->lifted);
     const uint32_t *words = query->words;
     const int lifted = query->lifted;
     const lanes own = v_all(query->length), own4 = v_all(4 * query->length), half_angle = v_all(query->half_angle);
@@ -28,8 +28,9 @@ ROM_STEP void AT(rom_scan_signs_as)(int prefetch, const uint32_t *block, int64_t
 /* Offers the estimated squared distances of `n_rows` rows, or with lifts, lift - 2 q.x. */
 ROM_FUNCTION void AT(rom_scan_signs)(const uint32_t *blocks, int64_t n_rows, uint32_t first, int cached,
                                      const rom_sign_query *query, rom_shortlist *list) {
-    if (cached) AT(rom_scan_signs_as)(0, blocks, n_rows, first, query, list);
-    else AT(rom_scan_signs_as)(1, blocks, n_rows, first, query, list);
+    if (cached && query->n_words == 8) AT(rom_scan_signs_as)(0, 8, blocks, n_rows, first, query, list); /* the least default */
+    else if (cached) AT(rom_scan_signs_as)(0, query->n_words, blocks, n_rows, first, query, list);
+    else AT(rom_scan_signs_as)(1, query->n_words, blocks, n_rows, first, query, list);
 }
 
 /* The distances of one code to `n_rows` codes in blocks that hold words only. */

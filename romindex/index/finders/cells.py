@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._kernels.cells import CellScan
+from ..._kernels.cells import MISFIT_RATIO, CellScan
 from ..._kernels.finder import FinderView
 from ..._kernels.placing import second_cells, write_codes
 from ..._vectors import Array
@@ -20,7 +20,6 @@ from .lists import Lists
 from .router import Router
 
 _SECOND_CANDIDATES = 8
-_MISFIT = 2  # times a cell's mean squared radius
 _MISFIT_WEIGHT = 16  # in ordinary rows, which strain a cell once they double it
 _MOST_DRIFT = 0.1  # the share of rows that may pile up in strained cells
 
@@ -43,8 +42,9 @@ class CellFinder:
 
     def __post_init__(self) -> None:
         strained = self.lists.counts + _MISFIT_WEIGHT * self.misfits > 2 * self.trained_counts + 32
+        strain = np.maximum(self.misfits > 0, strained * np.uint8(2))
         parts = self.head.plan, self.router.view, self.lists.view, self.spreads, self.usual_gaps
-        view = CellScan(*parts, strained.view(np.uint8), 1 + (self.most_loss > 0), self.lifted)
+        view = CellScan(*parts, strain, 1 + (self.most_loss > 0), self.lifted)
         object.__setattr__(self, "strained", strained)
         object.__setattr__(self, "view", view)
 
@@ -69,7 +69,7 @@ class CellFinder:
         lists, slots = self.lists.with_entries(cells)
         encode(corpus, draw, self.router, lists, cells, slots, crew)
         misfits = self.misfits.copy()
-        np.add.at(misfits, cells[squares / _MISFIT > self.spreads[cells[:, 0]], 0], 1)
+        np.add.at(misfits, cells[squares / MISFIT_RATIO > self.spreads[cells[:, 0]], 0], 1)
         return replace(self, lists=lists, misfits=misfits)
 
     def kept(self, rows: Array) -> "CellFinder":
@@ -102,7 +102,7 @@ def placing_router(router: Router, crew: Crew) -> Router:
 
 
 def place(corpus: Corpus, draw: Draw, router: Router, twice: bool, crew: Crew) -> tuple[Array, ...]:
-    """Each row's first and second cell (-1 for none), its squared distance to the first, and the second's loss."""
+    """Each row's two cells (-1 for none), its squared distance to the first, and the second's loss."""
     cells, losses = np.full((len(corpus), 2), -1, np.int32), np.full(len(corpus), np.inf, np.float32)
     firsts = np.empty(len(corpus), np.float32)
 
