@@ -50,8 +50,13 @@ class Store:
         return self.view.decode(np.ascontiguousarray(places, np.int64))
 
     def kept(self, places: Array) -> "Store":
-        columns = {name: getattr(self, name).kept(places) for name in ("codes", "scales", "anchor_of")}
-        return replace(self, **columns)
+        """Anchors that only dropped rows used go too: one may be a copy of such a row."""
+        anchor_of = np.minimum(self.anchor_of.take(places), len(self.anchors) - 1)
+        used = np.bincount(anchor_of, minlength=len(self.anchors)) > 0
+        used[0] = True
+        renumbered = Column((used.cumsum() - 1).astype(np.uint16)[anchor_of])
+        codes, scales = self.codes.kept(places), self.scales.kept(places)
+        return replace(self, codes=codes, scales=scales, anchor_of=renumbered, anchors=self.anchors[used])
 
     def widened(self) -> "Store":
         """The same rows in the next format after int8 or float16, so that new rows are more precise."""

@@ -154,6 +154,15 @@ def test_repartitioning_does_not_wear_the_rows():
     np.testing.assert_array_equal(index.get(range(2, 2000)), before)
 
 
+def test_compaction_forgets_a_removed_row_that_had_become_an_anchor():
+    rows = awkward.make("flat", 1001, 0, width=24)[1]
+    index, outlier = romindex.build(rows[1:], kind="cells", store="int8"), 50 * rows[0]
+    index.remove(index.add(outlier))
+    assert outlier.tobytes() in pickle.dumps(index)
+    index.compact()
+    assert outlier.tobytes() not in pickle.dumps(index)
+
+
 def test_a_build_widens_the_store_only_as_far_as_the_target_needs():
     rows = awkward.make("flat", 3000, 0, width=128)[1]
     assert romindex.build(rows, recall=0.9).store == "int8"
