@@ -55,7 +55,10 @@ def measure(kind, naming, n_rows, options, path):
         first, add, remove = change_costs(index, rows[n_rows:], ids[n_rows:], doomed)
         rebuild = rebuild or seconds(index.compact)
         # Rebuilds come at 1.5 n rows after n / 2 adds, and at n / 2 rows after n / 2 removals.
-        amortised = add + (first + 1.5 * rebuild) / (n_rows / 2), remove + (first + rebuild / 2) / (n_rows / 2)
+        amortised = (
+            add + (first + 1.5 * rebuild) / (n_rows / 2),
+            remove + (first + rebuild / 2) / (n_rows / 2),
+        )
         costs["mapped" if mapped else "read"] = np.array([load, first, add, remove, *amortised])
     return costs
 
