@@ -1,0 +1,124 @@
+"""The codes of cells, their scan by table look-up, and routing."""
+
+import numpy as np
+import pytest
+from index.reference import distances
+from kernels.parts import all_distances, normal
+
+from romindex._kernels.cells import CellScan
+from romindex._kernels.linear import apply_plan
+from romindex._kernels.placing import nearest_cells, write_codes
+from romindex._kernels.search import Searcher
+from romindex.index.crew import Crew
+from romindex.index.finders.head import Head
+from romindex.index.finders.kmeans import router_over
+from romindex.index.finders.lists import Lists
+from romindex.index.finders.router import Router, centroid_store
+from romindex.index.space import Space
+
+pytestmark = [pytest.mark.usefixtures("level"), pytest.mark.parametrize("local", [False, True])]
+
+WIDTH = 20
+COUNTS = (17, 0, 1, 16, 47)  # of the cells
+N_ROWS, N_CELLS = sum(COUNTS), len(COUNTS)
+HEAD_WIDTHS = (32, 64, 96, 128, 4128)
+BFLOAT16 = 2.0**-8  # its relative rounding
+
+
+class Cells:
+    """Random rows in cells of awkward sizes, and in float64 what their blocks hold."""
+
+    def __init__(self, n_bits, local, rng):
+        self.head = Head.dense(normal(rng, n_bits, WIDTH) / np.float32(n_bits**0.5))
+        self.heads, centroids = (apply_plan(self.head.plan, normal(rng, n, WIDTH)) for n in (N_ROWS, N_CELLS))
+        self.router = Router(centroid_store(centroids, local), normal(rng, N_CELLS), local)
+        self.cells = rng.permutation(np.repeat(np.arange(N_CELLS, dtype=np.int32), COUNTS))
+        self.centroids = self.router.centroids.rows(self.cells).astype(np.float64)  # one for each row
+        self.extras = 100 + normal(rng, N_ROWS)  # keeps the estimates positive
+        entries = self.cells[:, None]
+        self.lists, slots = Lists.for_entries(entries, N_CELLS, n_bits, Crew())
+        write_codes(
+            self.router.view, self.lists.view, self.heads, self.extras, np.arange(N_ROWS), entries, slots
+        )
+
+        blocks, (block, lane) = self.lists.blocks.base, np.divmod(slots[:, 0], 16)
+        self.bits = np.unpackbits(blocks[block, :-4, lane], axis=1, bitorder="little")
+        words = blocks.reshape(len(blocks), -1).view(np.uint32)[:, -16:][block, lane]
+        self.add, self.mul = (
+            half.view(np.float32).astype(float) for half in (words >> 16 << 16, words << 16)
+        )
+
+
+def as_routed(heads, local):
+    """A router that is not local rounds a head to bytes."""
+    if local:
+        return heads.astype(np.float64)
+    steps = np.abs(heads).max(axis=-1, keepdims=True) / np.float32(127)
+    return np.rint(heads * (1 / steps)) * steps.astype(np.float64)
+
+
+def looked_up(vectors, bits):
+    """Each vector's product with its row's signs from 6-bit tables, and how far ties may move that."""
+    fours = vectors.reshape(len(bits), -1, 4)
+    steps = np.abs(fours).sum(axis=2).max(axis=1) / 31
+    entries = (fours * (2.0 * bits - 1).reshape(fours.shape)).sum(axis=2) / steps[:, None]
+    return steps * np.rint(entries).sum(axis=1), steps * (np.abs(entries % 1 - 0.5) < 1e-4).sum(axis=1)
+
+
+@pytest.mark.parametrize("n_bits", HEAD_WIDTHS)
+def test_codes_hold_the_signs_and_factors_of_residuals(local, n_bits, rng):
+    cells = Cells(n_bits, local, rng)
+    residuals = cells.heads - cells.centroids
+    squares = np.square(residuals).sum(axis=1)
+    np.testing.assert_array_equal(cells.bits, residuals > 0)
+    np.testing.assert_allclose(cells.mul, -2 * squares / np.abs(residuals).sum(axis=1), rtol=BFLOAT16)
+    toward = 0 if local else (cells.centroids * (2.0 * cells.bits - 1)).sum(axis=1)
+    expected = squares + cells.extras - cells.router.bias[cells.cells] - cells.mul * toward
+    np.testing.assert_allclose(cells.add, expected, rtol=BFLOAT16, atol=1e-3)
+
+
+@pytest.mark.parametrize("n_bits", HEAD_WIDTHS)
+def test_estimates_follow_the_formula(local, n_bits, rng):
+    cells, queries = Cells(n_bits, local, rng), normal(rng, 11, WIDTH)  # shared by 4, 4, 2 and 1
+    spreads, gaps, strained = (
+        np.ones(N_CELLS, np.float32),
+        np.zeros(1, np.float32),
+        np.zeros(N_CELLS, np.uint8),
+    )
+    scan = CellScan(cells.head.plan, cells.router.view, cells.lists.view, spreads, gaps, strained, 1, False)
+    found = all_distances(Searcher(Space.plain("l2", WIDTH).view, None, scan, N_ROWS), N_ROWS, queries) ** 2
+    for query, head, estimates in zip(queries, apply_plan(cells.head.plan, queries), found, strict=True):
+        routed = as_routed(head, local)
+        residuals = routed - cells.centroids
+        dots, doubt = looked_up(residuals if local else np.tile(routed, (N_ROWS, 1)), cells.bits)
+        outside = np.square(query, dtype=np.float64).sum() - np.square(head, dtype=np.float64).sum()
+        base = np.square(residuals).sum(axis=1) + cells.router.bias[cells.cells] + outside
+        errors = np.abs(estimates - (base + cells.add + cells.mul * dots))
+        np.testing.assert_array_less(errors, 1e-3 + np.abs(cells.mul) * doubt)
+
+
+def keys_of(router, heads):
+    centroids = router.centroids.rows(np.arange(len(router)))
+    return distances(as_routed(heads, router.local), centroids) ** 2 + router.bias
+
+
+@pytest.mark.parametrize("width", [32, 96, 128])
+def test_nearest_cells_of_a_plain_router(local, width, rng):
+    for n_cells, want in ((1, 1), (5, 5), (17, 3), (95, 16), (1100, 1), (1100, 1100)):
+        router = Router(centroid_store(normal(rng, n_cells, width), local), normal(rng, n_cells), local)
+        heads = normal(rng, 6, width)
+        (cells, keys), expected = nearest_cells(router.view, heads, want, want), keys_of(router, heads)
+        assert all(len(set(row)) == want for row in cells)
+        np.testing.assert_allclose(keys, np.sort(expected, axis=1)[:, :want], rtol=1e-5)
+        np.testing.assert_allclose(keys, np.take_along_axis(expected, cells, 1), rtol=1e-5)
+
+
+def test_nearest_cells_through_a_parent(local, rng):
+    mixing = normal(rng, 12, 64)
+    centroids, heads = normal(rng, 1500, 12) @ mixing, normal(rng, 60, 12) @ mixing
+    router = router_over(centroid_store(centroids, local), 10 * normal(rng, 1500), local, None, rng, Crew())
+    assert router.parent is not None
+    (cells, keys), expected = nearest_cells(router.view, heads, 4, 40), keys_of(router, heads)
+    np.testing.assert_allclose(keys, np.take_along_axis(expected, cells, 1), rtol=0, atol=1e-2)
+    assert (np.diff(keys, axis=1) >= 0).all()
+    assert (cells[:, 0] == expected.argmin(axis=1)).mean() >= 0.9
