@@ -96,7 +96,8 @@ def test_an_answer_is_the_same_alone_and_in_a_batch(metric):
 
 @pytest.mark.parametrize("width", [32, 100, 384])
 def test_bytes_a_vector(width):
-    index = romindex.build(clustered(n_rows := 262_144 // (width + 32) + 400, width))
+    """Fixed costs count too, so the bound needs more rows than the fewest that get cells."""
+    index = romindex.build(clustered(n_rows := 262_144 // (width + 32) + 1500, width))
     assert index.kind == "cells"
     assert len(saved(index)) / n_rows <= 1.25 * width + 64
 
