@@ -7,6 +7,12 @@ from .._vectors import Array
 NO_ROWS = np.zeros(0, np.uint64)
 
 
+def distinct(rows: Array) -> Array:
+    """As `np.unique`, which in recent NumPy is far slower than a sort, and deaf to Ctrl-C."""
+    ordered = np.sort(rows)
+    return ordered[np.diff(ordered, prepend=-1) > 0] if len(rows) > 1 else rows
+
+
 def with_rows(words: Array, rows: Array) -> Array:
     if not len(rows):
         return words
@@ -28,7 +34,7 @@ def all_but(rows: Array, n_rows: int) -> tuple[Array, int]:
     n_words = -(-n_rows // 64)
     if len(rows) < n_rows // 512:  # a narrow filter should not cost a byte for every row
         words = with_rows(np.zeros(n_words, np.uint64), rows)
-        return np.invert(words, out=words), int(np.count_nonzero(np.diff(np.sort(rows), prepend=-1)))
+        return np.invert(words, out=words), len(distinct(rows))
     mask = np.ones(64 * n_words, bool)
     mask[rows] = False
     return np.packbits(mask, bitorder="little").view(np.uint64), len(mask) - int(np.count_nonzero(mask))

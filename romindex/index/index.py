@@ -14,7 +14,7 @@ from .._progress import Progress
 from .._threads import thread_count
 from .._vectors import Array, Vectors
 from ..projection import Projection
-from . import searching, training, updates
+from . import bitmap, searching, training, updates
 from .answers import Neighbors
 from .crew import Crew
 from .evaluation import Evaluation, evaluate
@@ -150,7 +150,7 @@ class Index:
         """Remove the rows with these ids, and return how many were present."""
         with self._writing, Progress(None) as progress:
             state, rows = self._find(as_ids(ids))
-            rows = np.unique(rows[rows >= 0])
+            rows = bitmap.distinct(rows[rows >= 0])
             self._state = updates.with_removed(state, rows, Crew(thread_count(None), progress))
         return len(rows)
 
