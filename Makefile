@@ -1,6 +1,7 @@
 # Needs only Python 3.10 or later, make and a C compiler. docs/install.md describes the targets.
 PYTHON ?= python3
 VENV ?= .venv
+PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # `make test USE_PYTHON=/path/to/python` runs in an environment of your own, and installs nothing there.
 ifdef USE_PYTHON
@@ -28,7 +29,7 @@ test: $(call needs,test)
 	"$(PY)" -m pytest $(PYTEST_ARGS)
 
 test-slow: $(call needs,test)
-	"$(PY)" -m pytest -m slow $(PYTEST_ARGS)
+	"$(PY)" -m pytest -m slow
 
 lint: $(call needs,lint)
 	"$(PY)" -m ruff check .

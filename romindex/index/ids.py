@@ -162,7 +162,9 @@ class Ids:
         values = fields.column("values", np.int64, n_rows - n_plain)
         next_id = fields.integer("next_id", n_plain, MAX_ID + 1)
         if not fields.has("text"):
-            fields.require(not len(values) or 0 <= values.base.min() <= values.base.max() < next_id, "values")
+            fields.require(
+                not len(values) or 0 <= values.base.min() <= int(values.base.max()) < next_id, "values"
+            )
             return cls(n_plain, values, None, next_id)
         text, ends = fields.column("text", np.uint8, None), values.base
         in_order = not len(ends) or (ends[0] >= 0 and (ends[1:] >= ends[:-1]).all())

@@ -78,6 +78,8 @@ class Store:
         dtype, length = code_layout(format, width)
         anchors = fields.array("anchors", np.float32, None, width)
         fields.require(0 < len(anchors) <= MAX_ANCHORS, "anchors")
+        is_plain = len(anchors) == 1 and not anchors.any() and not fields.flag("scaled")
+        fields.require(format != "float32" or is_plain, "anchors")
         codes = fields.column("codes", dtype, n_rows, length)
         scales = fields.column("scales", np.float32, n_rows)
         anchor_of = fields.column("anchor_of", np.uint16, n_rows)
