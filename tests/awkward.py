@@ -68,7 +68,7 @@ SETS = {
 
 
 def make(name, n_rows, n_queries, width=48, seed=0):
-    """The metric, rows sorted by their first value, and unseen queries like them (under ip, of any length)."""
+    """The metric, rows sorted by their first value, and unseen queries (under ip, of any length)."""
     metric, draw = SETS[name]
     rng = np.random.default_rng(seed)
     vectors = draw(rng, n_rows + n_queries, width).astype(np.float32)

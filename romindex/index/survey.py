@@ -49,7 +49,8 @@ def calibrate(searcher: Searcher, scope: Scope, truth: Truth, loss: Array, crew:
 
     sizes = np.unique(np.geomspace(1, size, round(math.log(size + 1) / 0.08)).round().astype(int))
     exhaustive = np.array([finder.scan_work + longest * searcher.row_work, finder.n_cells, longest, 1, 1])
-    choices, paths = [], []
+    choices: list[Array] = []
+    paths: list[Array] = []
     for i, k in enumerate(KS):
         usable = np.unique(np.maximum(sizes, k))
         grid = np.array([_outcomes(*trace[:2], trace[2][i], usable, searcher.row_work) for trace in traces])
