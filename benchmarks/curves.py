@@ -70,6 +70,7 @@ def print_table(name: str, curves: dict[str, Curve]) -> None:
 
 def plot(results: dict[str, dict[str, Curve]], k: int, path: str) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     n_columns = min(len(results), 2)
     n_rows = math.ceil(len(results) / n_columns)
@@ -86,8 +87,13 @@ def plot(results: dict[str, dict[str, Curve]], k: int, path: str) -> None:
         axes.set_xticks(ticks := [0.9, 0.95, 0.98, 0.99], map(str, ticks))
         axes.set_xticks([], minor=True)
         axes.set(xlim=(0.87, 0.994), xlabel=f"recall@{k}", ylabel="queries per second")
+        low, high = axes.get_ylim()
+        axes.set_ylim(low / 2, high)  # room for the legend
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.yaxis.set_minor_formatter("")
         axes.grid(alpha=0.3, which="both")
-        axes.legend(fontsize=7, loc="lower left")
+        axes.legend(fontsize=7, loc="lower left", ncols=2)
     figure.suptitle(f"One query at a time from Python, one thread ({machine()})", fontsize=10)
     figure.savefig(path, dpi=100)
 
