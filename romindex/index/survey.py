@@ -39,7 +39,8 @@ def calibrate(searcher: Searcher, scope: Scope, truth: Truth, loss: Array, crew:
         if size < longest and reached < _ENOUGH and (all_probed or at_the_end > (1 - reached) / 2):
             size = min(3 * size, longest)
             continue
-        traces.append((probes, work, hits))
+        # No setting changes the cost of a full scan, so there an effort scales the shortlist alone.
+        traces.append((probes, work if finder.n_cells > 1 else 0.0, hits))
         done = int(1000 * nines(reached) / nines(_ENOUGH))
         crew.progress.advance(done - shown)
         if reached >= _ENOUGH or all_probed:

@@ -72,7 +72,7 @@ def test_recall_rises_with_effort(blobs):
     index, _, queries, exact = blobs
     recalls = [awkward.recall(index.search(queries, effort=e).ids, exact) for e in (1e-9, 0.7, 1, 2, 1e9)]
     assert recalls == sorted(recalls)
-    assert recalls[0] < 0.8
+    assert recalls[0] < 0.8 < recalls[1]
     assert recalls[-1] > 0.985
 
 
