@@ -52,7 +52,7 @@ class Truth:
     ) -> "Truth":
         count = min(_DEPTH + 1, scope.n_visible)
         rows, distances = nearest_rows(store, space, queries, count, crew, scope, "finding neighbours")
-        others = np.argsort(rows == own[:, None], axis=1, kind="stable")[:, :-1]
+        others = other_columns(rows, own)
         return cls(
             queries, own, np.take_along_axis(rows, others, 1), np.take_along_axis(distances, others, 1)
         )
@@ -64,6 +64,11 @@ class Truth:
     def within(self, k: int) -> Array:
         """Which neighbours are no farther than the k-th."""
         return no_farther(self.distances, self.distances[:, min(k, self.depth) - 1, None])
+
+
+def other_columns(rows: Array, own: Array) -> Array:
+    """For each query, all columns but that of its own row; or but the last, where that was not found."""
+    return np.argsort(rows == own[:, None], axis=1, kind="stable")[:, :-1]
 
 
 def no_farther(distances: Array, bound: Array) -> Array:

@@ -10,7 +10,7 @@ from .._vectors import Array, Vectors, chunk_rows
 from ..projection.gram import relative_gram_error
 from .batches import Settings, scope_without, search_rows
 from .bitmap import NO_ROWS
-from .corpus import N_QUERIES, no_farther
+from .corpus import N_QUERIES, no_farther, other_columns
 from .crew import Crew
 from .encoding import Source, sample_places
 from .fields import tree_bytes
@@ -62,8 +62,8 @@ def evaluate(state: State, queries: Vectors | None, k: int, data: Vectors | None
     found = np.searchsorted(live, rows)
     best = _exact(state, originals, queries, depth, crew)
     if own is not None:
-        found = np.take_along_axis(found, _others(found, own), 1)
-        best = np.take_along_axis(best, _others(best, own), 1)
+        found = np.take_along_axis(found, other_columns(found, own), 1)
+        best = np.take_along_axis(best, other_columns(best, own), 1)
     hits = 0
     for i in range(len(queries)):
         query = state.space.rows(queries, i, i + 1)[0]
@@ -107,10 +107,6 @@ def _exact(state: State, source: Source, queries: Vectors, k: int, crew: Crew) -
         order = np.argsort(distances, axis=1, kind="stable")[:, :k]
         rows, distances = np.take_along_axis(rows, order, 1), np.take_along_axis(distances, order, 1)
     return rows
-
-
-def _others(places: Array, own: Array) -> Array:
-    return np.argsort(places == own[:, None], axis=1, kind="stable")[:, :-1]
 
 
 def _distances(metric: str, query: Array, rows: Array) -> Array:

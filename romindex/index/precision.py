@@ -7,7 +7,7 @@ from .._vectors import Array, Vectors, chunk_rows
 from .anchors import lengths
 from .batches import Settings, search_rows
 from .calibration import KS
-from .corpus import Truth, no_farther
+from .corpus import Truth, no_farther, other_columns
 from .crew import Crew
 from .encoding import Source
 from .quantize import NOISE
@@ -64,8 +64,8 @@ def estimates_loss(searcher: Searcher, scope: Scope, truth: Truth, crew: Crew) -
     """For each of KS, the share of true neighbours that a search without a store misses."""
     span = slice(_DEEP_QUERIES)
     found = search_rows(searcher, scope, Vectors(truth.queries[span]), truth.depth + 1, Settings(), crew)[0]
-    found = np.take_along_axis(found, np.argsort(found == truth.own[span, None], axis=1, kind="stable"), 1)
-    matches = found[:, :-1, None] == truth.neighbors[span, None, :]
+    found = np.take_along_axis(found, other_columns(found, truth.own[span]), 1)
+    matches = found[:, :, None] == truth.neighbors[span, None, :]
     return np.array([1 - (matches[:, :k] & truth.within(k)[span, None]).any(axis=2).mean() for k in KS])
 
 
