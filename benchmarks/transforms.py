@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import romindex
-from romindex.projection.product import ProductMap
+from romindex._projection.product import ProductMap
 
 MEGABYTE = 1 << 20
 LEAST_ROUND_SECONDS = 0.01

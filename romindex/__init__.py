@@ -15,17 +15,19 @@ from ._version import __version__
 
 if _typing.TYPE_CHECKING:
     from ._build import build
-    from .evaluation import compare, components_for, expected_gram_error, gram_error
-    from .index import Index, Neighbors, hamming, load
-    from .io import read_vectors
-    from .projection import Projection, angular_mse, fwht, kernel_features
+    from ._evaluation import Report, compare, components_for, expected_gram_error, gram_error
+    from ._index import Evaluation, Index, Neighbors, hamming, load
+    from ._io import read_vectors
+    from ._projection import Projection, angular_mse, fwht, kernel_features
 
 __all__ = [
+    "Evaluation",
     "Index",
     "IndexFileError",
     "Neighbors",
     "Projection",
     "RecallWarning",
+    "Report",
     "__version__",
     "angular_mse",
     "build",
@@ -44,10 +46,10 @@ __all__ = [
 # Loaded on first use, so that the command answers --help without importing NumPy.
 _HOMES = {
     "_build": ("build",),
-    "evaluation": ("compare", "components_for", "expected_gram_error", "gram_error"),
-    "index": ("Index", "Neighbors", "hamming", "load"),
-    "io": ("read_vectors",),
-    "projection": ("Projection", "angular_mse", "fwht", "kernel_features"),
+    "_evaluation": ("Report", "compare", "components_for", "expected_gram_error", "gram_error"),
+    "_index": ("Evaluation", "Index", "Neighbors", "hamming", "load"),
+    "_io": ("read_vectors",),
+    "_projection": ("Projection", "angular_mse", "fwht", "kernel_features"),
 }
 
 

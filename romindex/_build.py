@@ -9,17 +9,17 @@ import numpy as np
 
 from ._arguments import one_of, whole_number
 from ._atomic import check_writable
+from ._index import Index, load
+from ._index.crew import Crew
+from ._index.limits import MAX_WIDTH
+from ._index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
+from ._index.searching import warn_if_newly_unreachable
+from ._index.training import empty_state, filled
+from ._index.updates import check_room
 from ._progress import Progress
 from ._spool import spool
 from ._threads import thread_count
 from ._vectors import Array, Vectors, chunk_rows
-from .index import Index, load
-from .index.crew import Crew
-from .index.limits import MAX_WIDTH
-from .index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
-from .index.searching import warn_if_newly_unreachable
-from .index.training import empty_state, filled
-from .index.updates import check_room
 
 
 def build(
@@ -74,7 +74,7 @@ def build(
     recipe, threads = Recipe.checked(kind, store, recall, seed, options), thread_count(threads)
     folder = None if path is None else check_writable(path)
     if isinstance(data, str | os.PathLike):
-        from .io import read_vectors
+        from ._io import read_vectors
 
         if path is not None and os.path.exists(path) and os.path.samefile(data, path):
             raise ValueError(f"path is the data file itself, {os.fspath(path)}: the index would replace it")

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import romindex
+from romindex._index import limits
 from romindex._kernels.space import MAX_LENGTH
-from romindex.index import limits
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(romindex.__file__).parent

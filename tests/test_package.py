@@ -1,5 +1,7 @@
+import ast
 import importlib.machinery
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -27,7 +29,7 @@ def packages_loaded_by(code):
     return loaded
 
 
-@pytest.mark.parametrize("code", ["import romindex", "from romindex.cli import main; main(['--help'])"])
+@pytest.mark.parametrize("code", ["import romindex", "from romindex._cli import main; main(['--help'])"])
 def test_starting_loads_neither_numpy_nor_an_extra(code):
     assert not packages_loaded_by(code) & {"numpy", "scipy", *OPTIONAL}
 
@@ -49,3 +51,22 @@ def test_every_kernel_has_a_stub_and_the_package_is_marked_as_typed():
     modules = {path.name.removesuffix(suffix) for path in kernels.glob(f"[!_]*{suffix}")}
     assert modules and modules == {path.stem for path in kernels.glob("*.pyi")}
     assert (PACKAGE / "py.typed").exists()
+
+
+def test_only_the_two_adapters_are_public_modules():
+    names = {module.name for module in pkgutil.iter_modules([str(PACKAGE)])}
+    assert {name for name in names if not name.startswith("_")} == {"dask", "sklearn"}
+
+
+def test_imports_point_down_the_layers():
+    layers = ["_kernels", "_projection", "_index", "_io", "_evaluation", "_build", "sklearn", "dask", "_cli"]
+    imported = []
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                imported += [(parts[0], name.split(".")[0]) for name in names]
+    rank = {name: place for place, name in enumerate(layers)} | {"__init__": 99, "__main__": 99}
+    assert ("_index", "_kernels") in imported
+    assert not {(user, used) for user, used in imported if rank.get(used, -1) > rank.get(user, -1)}

@@ -1,16 +1,19 @@
 """The search of partitioned sign codes."""
 
 from libc.math cimport ceil, exp, log2
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from . cimport cpu
 from .finder cimport FinderView
 from .native cimport (
+    ROM_VECTORS,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
     rom_dot,
+    rom_item,
+    rom_prefetch,
     rom_span,
     rom_tables,
     rom_visit_span,
@@ -21,11 +24,12 @@ from .native cimport (
 from .plan cimport Plan
 from .query cimport Job, Query, spend
 from .router cimport ListsView, Probe, Route, RouterView
+from .space cimport SpaceView
 
 # The chance that the cell at rank j holds a neighbour falls about as 1 / (j exp(STEEPNESS * gap)), where
 # gap is how far its key lies behind the first's. So a query stops at a fixed value of that product.
-cdef double STEEPNESS = 2.5
-cdef double FEWEST = 0.4, MOST = 1.6  # times the usual number of probes
+cdef double STEEPNESS = 6
+cdef double FEWEST = 0.25, MOST = 1.6  # times the usual number of probes
 cdef double NEAR_TIE = 0.1  # a gap
 cdef double MISFIT = 2  # times a cell's mean squared radius
 MISFIT_RATIO = MISFIT
@@ -73,9 +77,9 @@ cdef class CellScan(FinderView):
         cdef double scale = max(route.keys[0] - self.router.bias[first], 0.0) + self.spreads[first] + 1e-30
         return (route.keys[i] - route.keys[0]) / scale
 
-    cdef int64_t worth_probing(self, const Route* route, double probes) noexcept nogil:
+    cdef int64_t worth_probing(self, const Route* route, double probes, double fewest) noexcept nogil:
         cdef double usual = self.usual_gap(probes)
-        cdef int64_t middle, low = min(<int64_t>ceil(FEWEST * probes), route.n), high = route.n
+        cdef int64_t middle, low = min(<int64_t>ceil(fewest * probes), route.n), high = route.n
         while low < high:
             middle = (low + high + 1) // 2
             if middle * exp(STEEPNESS * (self.gap(route, middle - 1) - usual)) <= probes + 0.5:
@@ -98,11 +102,18 @@ cdef class CellScan(FinderView):
     cdef int64_t most_probes(self, double probes) noexcept nogil:
         return <int64_t>min(MOST * probes + 1, <double>self.n_cells)
 
-    cdef int find_route(self, Query* query, double probes, Probe* probe, rom_tables* tables, Route* route,
-                        rom_arena* arena) except -1 nogil:
+    cdef int write_heads(self, SpaceView space, Query* queries, int64_t n, float* heads,
+                         rom_arena* arena) except -1 nogil:
+        cdef float* points = take_floats(arena, n * space.width)
+        cdef int64_t i
+        for i in range(n):
+            space.write_point(&queries[i], points + i * space.width)
+        self.head.apply_to_each(points, n, heads, take_floats(arena, self.head.scratch_floats))
+        return 0
+
+    cdef int find_route(self, Query* query, float* head, double probes, Probe* probe, rom_tables* tables,
+                        Route* route, rom_arena* arena) except -1 nogil:
         cdef int64_t want = self.most_probes(probes)
-        cdef float* head = take_floats(arena, self.router.width)
-        self.head.apply(query.point, head, take_floats(arena, self.head.scratch_floats))
         query.offset = query.square - rom_dot(cpu.level, head, head, self.router.width)
         self.router.aim(probe, head, tables, arena)
         if self.lifted:
@@ -110,15 +121,18 @@ cdef class CellScan(FinderView):
         query.work = self.router.route(probe, want, want + want // 8 + 8, route, arena)
         query.doubtful = self.is_doubtful(route)
         if probes < self.n_cells:
-            route.n = self.worth_probing(route, probes)
+            route.n = self.worth_probing(route, probes, 1 if query.careful else FEWEST)
         query.work += self.router.work_of(self.lists, route)
         return 0
 
-    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
+    cdef int scan(self, SpaceView space, Query* queries, int64_t n, double probes, Job* job,
+                  rom_arena* arena) except -1 nogil:
         cdef bint by_cell = n >= LEAST_BATCH and n * probes > self.n_cells / 4.0 and not self.router.local
         cdef rom_tables* tables = <rom_tables*>take(arena, n * sizeof(rom_tables))
         cdef Visit* visits = <Visit*>take(arena, by_cell * n * self.most_probes(probes) * sizeof(Visit))
-        cdef int8_t* entries = <int8_t*>take(arena, (n if by_cell else 1) * 4 * self.router.width)
+        cdef uint8_t* entries = <uint8_t*>take(arena, (n if by_cell else 1) * 4 * self.router.width)
+        cdef float* heads = take_floats(arena, min(n, ROM_VECTORS) * self.router.width)
+        cdef float* head
         cdef rom_arena scratch
         cdef Probe probe
         cdef Route route
@@ -126,9 +140,16 @@ cdef class CellScan(FinderView):
         rom_arena_open(&scratch)
         try:
             for i in range(n):
+                if i % ROM_VECTORS == 0:
+                    self.write_heads(space, &queries[i], min(n - i, ROM_VECTORS), heads, &scratch)
+                    rom_arena_close(&scratch)
+                if i + ROM_VECTORS < n:
+                    rom_prefetch(queries[i + ROM_VECTORS].values, 4 * space.width)
                 tables[i].entries = entries + by_cell * i * 4 * self.router.width
-                self.find_route(&queries[i], probes, &probe, &tables[i], &route, &scratch)
+                head = heads + i % ROM_VECTORS * self.router.width
+                self.find_route(&queries[i], head, probes, &probe, &tables[i], &route, &scratch)
                 if by_cell:
+                    queries[i].shortlist.rows = NULL  # it will be offered rows, not slots
                     for j in range(route.n):
                         visits[n_visits] = Visit(route.cells[j], i, route.keys[j])
                         n_visits += 1
@@ -149,6 +170,7 @@ cdef class CellScan(FinderView):
         cdef rom_visitor* visitors = <rom_visitor*>take(arena, n * sizeof(rom_visitor))
         cdef int64_t i, cell, start = 0
         cdef rom_span span
+        cdef const uint32_t* rows
         memset(ends, 0, 8 * (self.n_cells + 1))
         for i in range(n):
             ends[visits[i].cell + 1] += 1
@@ -161,7 +183,8 @@ cdef class CellScan(FinderView):
             ends[cell] += 1
         for cell in range(self.n_cells):
             span = self.lists.span(cell, 0)
-            rom_visit_span(cpu.level, &span, visitors + start, ends[cell] - start)
+            rows = <const uint32_t*>rom_item(&self.lists.rows, span.first_slot // 16)
+            rom_visit_span(cpu.level, &span, rows, visitors + start, ends[cell] - start)
             spend(job, (ends[cell] - start) * span.n_rows * self.lists.code_bytes)
             start = ends[cell]
         return 0

@@ -24,7 +24,7 @@ from .native cimport (
     take,
     take_floats,
 )
-from .query cimport Job, Query, keep_if_best, score_to_beat, spend
+from .query cimport Job, Query, keep_if_best, open_ruler, score_to_beat, spend
 from .space cimport IP, SpaceView
 
 cdef extern from *:
@@ -81,6 +81,8 @@ cdef int scan_store(const rom_store* store, SpaceView space, Query* queries, int
                     rom_arena* arena) except -1 nogil:
     """Offers every visible row to each query's best."""
     cdef int64_t i, j, r, n_rows, cursor = 0, width = store.width, columns = (n + 15) & ~15
+    for i in range(n):
+        open_ruler(&queries[i], width, arena)
     if n < LEAST_BATCH:
         for i in range(n):
             scan_for_one(store, &queries[i], job)
@@ -103,7 +105,8 @@ cdef int scan_store(const rom_store* store, SpaceView space, Query* queries, int
     memset(panels, 0, 4 * columns * width)
     memset(limits, 0, 4 * columns)
     for i in range(n):
-        values = queries[i].ruler.weights if weighted else queries[i].point
+        space.write_point(&queries[i], points)
+        values = queries[i].values if weighted else points
         for j in range(width):
             panels[(i // 16 * width + j) * 16 + i % 16] = values[j]
         limits[i] = limit_of(&queries[i], weighted, slack)

@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from .native cimport rom_arena, rom_column
 from .query cimport Job, Query
+from .space cimport SpaceView
 
 
 cdef class FinderView:
@@ -9,6 +10,7 @@ cdef class FinderView:
     cdef readonly double scan_work
     cdef const rom_column* slot_rows
 
-    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil
-    cdef int propose(self, Query* queries, int64_t n, double probes, int64_t size, Job* job,
+    cdef int scan(self, SpaceView space, Query* queries, int64_t n, double probes, Job* job,
+                  rom_arena* arena) except -1 nogil
+    cdef int propose(self, SpaceView space, Query* queries, int64_t n, double probes, int64_t size, Job* job,
                      rom_arena* arena) except -1 nogil

@@ -24,6 +24,7 @@ from .native cimport (
 )
 from .plan cimport Plan
 from .query cimport Job, Query, spend
+from .space cimport SpaceView
 
 cdef enum:
     TILE_BYTES = 16384  # half of a small L1 cache
@@ -41,12 +42,14 @@ cdef class FlatScan(FinderView):
         self.blocks = column_of(blocks)
         self.n_cells, self.copies, self.scan_work = 1, 1, n_rows * self.blocks.stride / 16.0
 
-    cdef float* project(self, Query* queries, int64_t n, rom_arena* arena) except NULL nogil:
+    cdef float* project(self, SpaceView space, Query* queries, int64_t n, rom_arena* arena) except NULL nogil:
         cdef float* scratch = take_floats(arena, self.plan.scratch_floats)
         cdef float* outputs = take_floats(arena, n * self.plan.n_outputs)
+        cdef float* point = take_floats(arena, space.width)
         cdef int64_t i
         for i in range(n):
-            self.plan.apply(queries[i].point, outputs + i * self.plan.n_outputs, scratch)
+            space.write_point(&queries[i], point)
+            self.plan.apply(point, outputs + i * self.plan.n_outputs, scratch)
             queries[i].work, queries[i].offset = self.scan_work, 0
         return outputs
 
@@ -57,10 +60,11 @@ cdef class FlatScan(FinderView):
 
 
 cdef class SignScan(FlatScan):
-    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
+    cdef int scan(self, SpaceView space, Query* queries, int64_t n, double probes, Job* job,
+                  rom_arena* arena) except -1 nogil:
         cdef int64_t i, n_rows, first = 0, n_bits = self.plan.n_outputs, n_words = (n_bits + 31) // 32
         cdef int64_t n_blocks = max(1, TILE_BYTES // self.blocks.stride) if n > 1 else 4096
-        cdef float* outputs = self.project(queries, n, arena)
+        cdef float* outputs = self.project(space, queries, n, arena)
         cdef uint32_t* words = <uint32_t*>take(arena, 4 * n * n_words)
         cdef rom_sign_query* signs = <rom_sign_query*>take(arena, n * sizeof(rom_sign_query))
         for i in range(n):
@@ -80,10 +84,11 @@ cdef class SignScan(FlatScan):
 cdef class ReducedScan(FlatScan):
     """After its reduced vectors, a block holds their squared lengths, or under ip their lifts."""
 
-    cdef int scan(self, Query* queries, int64_t n, double probes, Job* job, rom_arena* arena) except -1 nogil:
+    cdef int scan(self, SpaceView space, Query* queries, int64_t n, double probes, Job* job,
+                  rom_arena* arena) except -1 nogil:
         cdef int64_t i, n_rows, first = 0, width = self.plan.n_outputs, stride = self.blocks.stride // 4
         cdef int64_t n_blocks = 6 if n > 1 else 48
-        cdef float* outputs = self.project(queries, n, arena)
+        cdef float* outputs = self.project(space, queries, n, arena)
         cdef float* dots = take_floats(arena, n * 16 * n_blocks)
         cdef const float* panels
         for i in range(0 if self.lifted else n):

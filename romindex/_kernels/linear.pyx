@@ -7,37 +7,38 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 
 from . cimport cpu
 from .native cimport (
+    ROM_VECTORS,
     rom_add_scaled,
+    rom_apply_panels,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
-    rom_byte_dots,
-    rom_byte_matrix,
     rom_dot,
     rom_matmul,
-    rom_to_bytes,
+    rom_panels,
     take_floats,
 )
 from .plan cimport Plan
 
 
 cdef class HeadPlan(Plan):
-    """Multiplies by `step` times an int8 matrix, whose rows are padded to a multiple of 32."""
+    """Multiplies by `step` times an int8 matrix, which is laid out and bounded as simd/byte_panels.h says."""
 
-    cdef rom_byte_matrix matrix
+    cdef rom_panels matrix
     cdef float step
     cdef tuple owners
 
-    def __init__(self, const int8_t[:, ::1] codes, int64_t n_features, float step):
-        cdef const int32_t[::1] sums = np.sum(codes, axis=1, dtype=np.int32)
-        self.matrix, self.owners = rom_byte_matrix(&codes[0, 0], &sums[0], codes.shape[1]), (codes, sums)
-        self.n_features, self.n_outputs, self.step = n_features, len(codes), step
-        self.scratch_floats = codes.shape[1] // 4
+    def __init__(self, const int8_t[:, :, :, ::1] panels, int64_t n_features, float step):
+        cdef const int32_t[::1] sums = np.sum(panels, axis=(1, 3), dtype=np.int32).ravel()
+        self.matrix = rom_panels(&panels[0, 0, 0, 0], &sums[0], len(sums), 4 * panels.shape[1])
+        self.n_features, self.n_outputs, self.step, self.owners = n_features, len(sums), step, (panels, sums)
+        self.scratch_floats = ROM_VECTORS * panels.shape[1]
 
     cdef void apply(self, const float* row, float* out, float* scratch) noexcept nogil:
-        cdef int8_t* rounded = <int8_t*>scratch
-        cdef float step = rom_to_bytes(cpu.level, row, self.n_features, self.matrix.stride, rounded, NULL)
-        rom_byte_dots(cpu.level, &self.matrix, NULL, self.n_outputs, rounded, step * self.step, out)
+        self.apply_to_each(row, 1, out, scratch)
+
+    cdef void apply_to_each(self, const float* rows, int64_t n, float* out, float* scratch) noexcept nogil:
+        rom_apply_panels(cpu.level, &self.matrix, self.step, rows, n, self.n_features, <int8_t*>scratch, out)
 
 
 def apply_plan(Plan plan not None, const float[:, ::1] rows):
@@ -45,12 +46,10 @@ def apply_plan(Plan plan not None, const float[:, ::1] rows):
     applied = np.empty((len(rows), plan.n_outputs), np.float32)
     cdef float[:, ::1] out = applied
     cdef rom_arena arena
-    cdef int64_t i
     rom_arena_open(&arena)
     cdef float* scratch = take_floats(&arena, plan.scratch_floats)
     with nogil:
-        for i in range(rows.shape[0]):
-            plan.apply(&rows[i, 0], &out[i, 0], scratch)
+        plan.apply_to_each(&rows[0, 0], rows.shape[0], &out[0, 0], scratch)
     rom_arena_close(&arena)
     return applied
 

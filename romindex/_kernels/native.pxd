@@ -1,6 +1,6 @@
 # What the index's C headers offer to Cython. Each header explains its own part.
 
-from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from "arena.h" nogil:
     ctypedef struct rom_arena:
@@ -15,6 +15,7 @@ cdef extern from "simd/column.h" nogil:
         const char* tail
         int64_t n_base, stride
     const char* rom_item(const rom_column* column, int64_t i)
+    void rom_prefetch(const void* start, int64_t size)
 
 cdef extern from "simd/rows.h" nogil:
     double rom_ingest(int level, const void* row, bint is_double, int64_t width, const double* origin,
@@ -28,6 +29,7 @@ cdef extern from "simd/rows.h" nogil:
 cdef extern from "simd/distance.h" nogil:
     enum:
         ROM_FLOAT32
+    const int8_t[16] rom_int4_levels
     ctypedef struct rom_store:
         int format
         bint scaled
@@ -85,7 +87,7 @@ cdef extern from "simd/hamming.h" nogil:
 
 cdef extern from "simd/lookup.h" nogil:
     ctypedef struct rom_tables:
-        int8_t* entries
+        uint8_t* entries
         int64_t code_bytes
     ctypedef struct rom_span:
         const char* blocks
@@ -99,7 +101,8 @@ cdef extern from "simd/lookup.h" nogil:
     void rom_make_tables(int level, const float* query, rom_tables* tables)
     void rom_scan_spans(int level, const rom_span* spans, int64_t n_spans, const rom_tables* tables,
                         rom_shortlist* shortlist)
-    void rom_visit_span(int level, const rom_span* span, const rom_visitor* visitors, int64_t n_visitors)
+    void rom_visit_span(int level, const rom_span* span, const uint32_t* rows, const rom_visitor* visitors,
+                        int64_t n_visitors)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
                              float extra, bint local, char* block, int lane)
 
@@ -112,6 +115,16 @@ cdef extern from "simd/bytes.h" nogil:
                        float* rounded)
     void rom_byte_dots(int level, const rom_byte_matrix* matrix, const uint32_t* rows, int64_t n,
                        const int8_t* vector, float factor, float* out)
+
+cdef extern from "simd/byte_panels.h" nogil:
+    enum:
+        ROM_VECTORS
+    ctypedef struct rom_panels:
+        const int8_t* panels
+        const int32_t* sums
+        int64_t n_rows, stride
+    void rom_apply_panels(int level, const rom_panels* matrix, float step, const float* values, int64_t n,
+                          int64_t width, int8_t* scratch, float* out)
 
 
 cdef inline void* take(rom_arena* arena, int64_t size) except NULL nogil:

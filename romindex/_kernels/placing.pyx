@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 from . cimport cpu
@@ -36,7 +36,7 @@ def nearest_cells(RouterView router not None, const float[:, ::1] heads, int64_t
     try:
         with nogil:
             for i in range(heads.shape[0]):
-                tables.entries = <int8_t*>take(&arena, 4 * router.width)
+                tables.entries = <uint8_t*>take(&arena, 4 * router.width)
                 head = <float*>memcpy(take_floats(&arena, router.width), &heads[i, 0], 4 * router.width)
                 router.aim(&probe, head, &tables, &arena)
                 router.route(&probe, want, breadth, &route, &arena)

@@ -1,5 +1,7 @@
 """The interface through which other kernels apply a linear map to one row."""
 
+from libc.stdint cimport int64_t
+
 
 cdef class Plan:
     """A map from `n_features` to `n_outputs` floats, whose result depends on the row alone.
@@ -10,3 +12,9 @@ cdef class Plan:
 
     cdef void apply(self, const float* row, float* out, float* scratch) noexcept nogil:
         pass
+
+    cdef void apply_to_each(self, const float* rows, int64_t n, float* out, float* scratch) noexcept nogil:
+        """For `n` rows that lie end to end."""
+        cdef int64_t i
+        for i in range(n):
+            self.apply(rows + i * self.n_features, out + i * self.n_outputs, scratch)

@@ -4,7 +4,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from .native cimport rom_filter, rom_ruler, rom_shortlist
+from .native cimport rom_arena, rom_filter, rom_ruler, rom_shortlist, take_floats
 
 cdef struct Found:
     double score
@@ -17,15 +17,16 @@ cdef struct Best:
 
 cdef struct Query:
     bint blank  # a zero vector under cosine or ip, to which all rows are equally near
-    rom_ruler ruler  # measures stored rows
+    float* values  # as a row; under ip, at a length near 1
+    rom_ruler ruler  # measures stored rows, once it has been given room by `open_ruler`
     double slope, intercept  # under ip, turn a score into a distance
-    float* point  # centred and scaled, for finders
-    double gain  # under ip, what the ruler's weights were multiplied by to make the point
+    double gain  # under ip, what the values are multiplied by to make the query's point
     float square  # the point's squared length
     rom_shortlist shortlist
     double offset  # added to the finder's scores, gives squared distances, or lift - 2 q.x under ip
     double work  # the bytes that the finder read, or their equal
     bint doubtful  # the finder met a region that it was not calibrated for
+    bint careful  # so the search is being widened, and no easy-looking route may stop early
     Best best
 
 # What the queries of one call share.
@@ -34,6 +35,11 @@ cdef struct Job:
     int64_t n_visible
     double spent
     uint8_t* cancelled  # shared by the threads of one batch
+
+
+cdef inline int open_ruler(Query* query, int64_t width, rom_arena* arena) except -1 nogil:
+    query.ruler.shift, query.ruler.anchor = take_floats(arena, width), -1
+    return 0
 
 
 cdef inline bint is_worse(Found a, Found b) noexcept nogil:

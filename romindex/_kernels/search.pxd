@@ -33,7 +33,7 @@ cdef class Searcher:
 
     cdef int rescore(self, Query* query, rom_arena* arena) except -1 nogil
     cdef bint exact_is_quicker(self, double probes, int64_t size, const Job* job) noexcept nogil
-    cdef int widen(self, Query* query, Settings settings, bint careful, Job* job) except -1 nogil
+    cdef int widen(self, Query* query, Settings settings, Job* job, rom_arena* arena) except -1 nogil
     cdef int find(self, Query* queries, int64_t n, Settings settings, Scope scope, Job* job,
                   rom_arena* arena) except -1 nogil
     cdef int64_t answer(self, const char* rows, int64_t n, bint is_double, Settings settings, Scope scope,

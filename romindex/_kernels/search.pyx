@@ -14,17 +14,21 @@ from .native cimport (
     rom_arena_open,
     rom_find_cut,
     rom_is_hidden,
+    rom_prefetch,
     rom_score_rows,
     rom_shortlist,
     take,
 )
-from .query cimport Found, Job, Query, keep_if_best, score_to_beat, sort_best
+from .query cimport Found, Job, Query, keep_if_best, open_ruler, score_to_beat, sort_best
 from .space cimport COSINE, SpaceView
 from .store cimport StoreView
 
 cdef enum:
     SPARE = 2
     WITNESSES = 10  # the fewest neighbours that must hold still before a careful search stops
+
+# An answer that one doubling changed by this share must then hold still through two.
+cdef double FAR_OFF = 0.2
 
 
 cdef class Scope:
@@ -133,7 +137,7 @@ cdef class Searcher:
             return scan_store(&self.store, self.space, queries, n, job, arena)
         cdef double density = <double>scope.n_visible / self.n_rows
         cdef int64_t i, k = settings.k
-        cdef bint careful
+        cdef rom_arena scratch
         cdef Query* query
         settings.probes = min(settings.probes / density, <double>self.finder.n_cells)
         settings.size = min(max(settings.size, k) if self.has_store else k * self.finder.copies,
@@ -141,19 +145,26 @@ cdef class Searcher:
         if self.exact_is_quicker(settings.probes * (1 + 2 * scope.chosen), settings.size, job):
             return scan_store(&self.store, self.space, queries, n, job, arena)
 
-        self.finder.propose(queries, n, settings.probes, settings.size, job, arena)
-        for i in range(n):
-            query = &queries[i]
-            if query.blank:
-                continue
-            # Calibration speaks for neither a filter nor a region that has been emptied or crowded.
-            careful = scope.chosen or query.doubtful
-            careful |= query.shortlist.n_hidden > (1.3 - density) * query.shortlist.n_seen
-            if careful:
-                query.best.k = min(max(k, WITNESSES), scope.n_visible)
-            self.rescore(query, arena)
-            if careful or query.best.n < k:
-                self.widen(query, settings, careful, job)
+        self.finder.propose(self.space, queries, n, settings.probes, settings.size, job, arena)
+        rom_arena_open(&scratch)
+        try:
+            for i in range(n):
+                query = &queries[i]
+                if query.blank:
+                    continue
+                if i + 1 < n:
+                    rom_prefetch(queries[i + 1].values, 4 * self.space.width)
+                # Calibration speaks for neither a filter nor a region that has been emptied or crowded.
+                query.careful = scope.chosen or query.doubtful
+                query.careful |= query.shortlist.n_hidden > (1.3 - density) * query.shortlist.n_seen
+                if query.careful:
+                    query.best.k = min(max(k, WITNESSES), scope.n_visible)
+                self.rescore(query, &scratch)
+                if query.careful or query.best.n < k:
+                    self.widen(query, settings, job, &scratch)
+                rom_arena_close(&scratch)
+        finally:
+            rom_arena_close(&scratch)
         return 0
 
     cdef bint exact_is_quicker(self, double probes, int64_t size, const Job* job) noexcept nogil:
@@ -164,15 +175,15 @@ cdef class Searcher:
             work += self.finder.scan_work * min(probes / self.finder.n_cells, 1.0)
         return work >= job.n_visible * (self.store.codes.stride + 64.0)
 
-    cdef int widen(self, Query* query, Settings settings, bint careful, Job* job) except -1 nogil:
-        """Doubles the work until the best is full and, if `careful`, until doubling hardly changes it."""
+    cdef int widen(self, Query* query, Settings settings, Job* job, rom_arena* arena) except -1 nogil:
+        """Doubles the work until the best is full and, if careful, until doubling hardly changes it."""
         cdef int64_t i, n_before, displaced, k = query.best.k, most = job.n_visible * self.finder.copies
-        cdef Found* before
-        cdef rom_arena arena, scratch
-        rom_arena_open(&arena)
+        cdef int64_t n_quiet = 0
+        cdef bint was_far_off = False
+        cdef Found* before = <Found*>take(arena, k * sizeof(Found))
+        cdef rom_arena scratch
         rom_arena_open(&scratch)
         try:
-            before = <Found*>take(&arena, k * sizeof(Found))
             while settings.probes < self.finder.n_cells or (
                 settings.size < most and (self.has_store or query.best.n < settings.k)
             ):
@@ -184,16 +195,17 @@ cdef class Searcher:
                     before[i] = query.best.items[i]
                 if self.exact_is_quicker(settings.probes, settings.size, job):
                     return scan_store(&self.store, self.space, query, 1, job, &scratch)
-                self.finder.propose(query, 1, settings.probes, settings.size, job, &scratch)
+                self.finder.propose(self.space, query, 1, settings.probes, settings.size, job, &scratch)
                 self.rescore(query, &scratch)
                 rom_arena_close(&scratch)
                 displaced = k - n_before
                 for i in range(n_before):
                     displaced += before[i].score > score_to_beat(&query.best)
-                if query.best.n >= settings.k and (not careful or displaced <= settings.tolerance * k):
+                n_quiet = n_quiet + 1 if displaced <= settings.tolerance * k else 0
+                was_far_off |= displaced > (settings.tolerance + FAR_OFF) * k
+                if query.best.n >= settings.k and (not query.careful or n_quiet > was_far_off):
                     break
         finally:
-            rom_arena_close(&arena)
             rom_arena_close(&scratch)
         return 0
 
@@ -205,6 +217,7 @@ cdef class Searcher:
         cdef double* scores = <double*>take(arena, 8 * n)
         cdef float cut
         if self.has_store:
+            open_ruler(query, self.space.width, arena)
             rom_score_rows(cpu.level, &self.store, &query.ruler, rows, n, scores)
         for i in range(0 if self.has_store else n):
             scores[i] = rounded[i] + query.offset

@@ -76,9 +76,8 @@ cdef class SpaceView:
         cdef int64_t i
         if not length <= LONGEST:
             return 0
-        query.blank, query.doubtful = length == 0 and self.metric != L2, False
-        query.ruler.target, query.ruler.weights, query.ruler.anchor = values, NULL, -1
-        query.ruler.shift, query.point = take_floats(arena, self.width), take_floats(arena, self.width)
+        query.blank, query.doubtful, query.careful = length == 0 and self.metric != L2, False, False
+        query.values, query.ruler.target, query.ruler.weights = values, values, NULL
         if self.metric == IP:
             frexp(length, &exponent)
             exponent = max(exponent, -1000)
@@ -95,10 +94,13 @@ cdef class SpaceView:
             query.intercept = ldexp(query.intercept, exponent)
             query.ruler.target, query.ruler.weights = self.pivot, values
             gain = self.query_length / (length * shrink) if length else 0
-        query.square = rom_center(cpu.level, values, gain, self.center, 1 / self.unit, self.width,
-                                  query.point)
         query.gain = gain
         return 1
+
+    cdef void write_point(self, Query* query, float* out) noexcept nogil:
+        """The query as finders see it. Also sets its `square`."""
+        query.square = rom_center(cpu.level, query.values, query.gain, self.center, 1 / self.unit,
+                                  self.width, out)
 
     cdef void use_estimates(self, Query* query) noexcept nogil:
         """Makes `distance` take a finder's scores in place of the ruler's."""

@@ -3,6 +3,7 @@ from typing import Any
 from .._vectors import Array
 
 FORMATS: tuple[str, ...]
+INT4_LEVELS: tuple[int, ...]
 
 class StoreView:
     def __init__(

@@ -5,9 +5,10 @@ import numpy as np
 from libc.stdint cimport int64_t
 
 from . cimport cpu
-from .native cimport column_of, rom_decode, rom_prefetch_row
+from .native cimport column_of, rom_decode, rom_int4_levels, rom_prefetch_row
 
 FORMATS = ("int4", "int8", "float16", "float32")
+INT4_LEVELS = tuple([rom_int4_levels[nibble] for nibble in range(16)])
 
 
 cdef class StoreView:

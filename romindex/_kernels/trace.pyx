@@ -77,7 +77,7 @@ def trace(Searcher searcher not None, Scope scope not None, const float[:, ::1] 
             if not searcher.space.prepare(&prepared[i], &queries[i, 0], False, &arena):
                 raise ValueError("a stored row is not finite: the index is damaged")
         with nogil:
-            searcher.finder.propose(prepared, n, probes, size, &job, &arena)
+            searcher.finder.propose(searcher.space, prepared, n, probes, size, &job, &arena)
             for i in range(n):
                 shortlist, work[i] = &prepared[i].shortlist, prepared[i].work
                 count_scores(shortlist, &histogram)

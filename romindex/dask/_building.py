@@ -16,7 +16,7 @@ from typing import Any
 from .._arguments import one_of, whole_number
 from .._errors import IndexFileError
 from .._extras import require
-from ..index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
+from .._index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
 from ._cluster import chosen_client, warn_if_unreachable
 from ._manifest import Manifest, Shard, refuse_foreign_manifest
 from ._partitions import Partitions, width_change

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from .._errors import RecallWarning
-from ..index import Index
-from ..index.searching import _SLACK
+from .._index import Index
+from .._index.searching import is_reachable
 
 
 def checked_client(client: Any) -> Any:
@@ -45,7 +45,7 @@ def recall_ceiling(index: Index, k: int) -> float:
 
 def warn_if_unreachable(ceiling: float, k: int, recall: float, stacklevel: int) -> None:
     """A worker's own warning reaches only its log, so the client gives it again."""
-    if ceiling + _SLACK < recall:
+    if not is_reachable(recall, ceiling):
         message = (
             f"recall {recall:g} is out of reach at k={k}: a shard reaches only about {ceiling:.3f}. "
             "Build with a wider store, such as store='float32'"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._index.ids import as_ids
 from .._vectors import Array, Vectors
-from ..index.ids import as_ids
 
 
 @dataclass(frozen=True)

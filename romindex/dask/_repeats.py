@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._index import load
 from .._vectors import Array
-from ..index import load
 from ._writing import Written
 
 _BUCKET_ROWS = 5_000_000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import IndexFileError
+from .._index import Index, load
 from .._vectors import Array
-from ..index import Index, load
 from ._cluster import recall_ceiling
 from ._manifest import Shard, file_digest
 

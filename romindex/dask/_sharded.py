@@ -8,12 +8,12 @@ import numpy as np
 
 from .._arguments import positive_number, whole_number
 from .._errors import IndexFileError
+from .._index import Neighbors
+from .._index.ids import as_ids
+from .._index.limits import MAX_K
+from .._index.recipe import checked_recall
+from .._index.space import Space, input_type
 from .._vectors import Array, Vectors
-from ..index import Neighbors
-from ..index.ids import as_ids
-from ..index.limits import MAX_K
-from ..index.recipe import checked_recall
-from ..index.space import Space, input_type
 from ._cluster import checked_client, chosen_client, placed, warn_if_unreachable
 from ._manifest import Manifest
 from ._serving import (

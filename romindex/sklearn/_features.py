@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse
 
 from .._arguments import one_of, whole_number
+from .._projection.features import FeatureMap, Nonlinearity
+from .._projection.product import COMPLEX_MATRICES
+from .._projection.projection import MATRICES, Projection
+from .._projection.structures import LEAST_SIGN_ORDER
 from .._vectors import Array
-from ..projection.features import _MIN_ORDER, FeatureMap, Nonlinearity
-from ..projection.product import COMPLEX_MATRICES
-from ..projection.projection import MATRICES, Projection
 from ._base import Transformer, flag
 
 
@@ -75,7 +76,7 @@ class SignHasher(Transformer):
             X.shape[1],
             n_bits // bits_per_row,
             self.matrix,
-            min_order=_MIN_ORDER,
+            min_order=LEAST_SIGN_ORDER,
             blocks=self.blocks,
             sampling=self.sampling,
             structure=self.structure,

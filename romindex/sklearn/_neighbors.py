@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import one_of, positive_number, whole_number
 from .._build import build
+from .._index.recipe import DEFAULT_RECALL
 from .._vectors import Array, Vectors, chunk_rows
-from ..index.recipe import DEFAULT_RECALL
 from ._base import Transformer
 
 _METRICS = {"euclidean": "l2", "l2": "l2", "minkowski": "l2", "sqeuclidean": "l2", "cosine": "cosine"}

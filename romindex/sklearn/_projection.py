@@ -11,9 +11,9 @@ from sklearn.random_projection import johnson_lindenstrauss_min_dim
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._arguments import one_of, positive_number, whole_number
+from .._projection.product import COMPLEX_MATRICES
+from .._projection.projection import MATRICES, Projection
 from .._vectors import Array
-from ..projection.product import COMPLEX_MATRICES
-from ..projection.projection import MATRICES, Projection
 from ._base import Transformer, flag
 
 

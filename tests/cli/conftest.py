@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import romindex
-from romindex.cli import main
+from romindex._cli import main
 
 
 class Outcome(NamedTuple):

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import romindex
-from romindex.cli import _parser, _writing
-from romindex.index import recipe
-from romindex.projection.projection import MATRICES
+from romindex._cli import parser, writing
+from romindex._index import recipe
+from romindex._projection.projection import MATRICES
 
 COMMANDS = ["demo", "build", "query", "add", "remove", "info", "verify", "evaluate", "compare"]
 REFERENCE = Path(__file__).parents[2] / "docs" / "command.md"
@@ -32,7 +32,7 @@ def test_help_has_examples_that_parse_and_flags_that_are_documented(run, command
     examples = text.split("examples:\n")[1].splitlines()
     assert examples
     for example in examples:
-        assert _parser.parse(shlex.split(example.split(">")[0])[1:]).run
+        assert parser.parse(shlex.split(example.split(">")[0])[1:]).run
     flag = r"--[a-z]+(?:-[a-z]+)*"
     assert set(re.findall(rf"(?m)^  (?:-.*?)?({flag})", text)) <= set(
         re.findall(flag, REFERENCE.read_text("utf-8"))
@@ -52,9 +52,9 @@ def test_the_references_session_runs_as_shown(run):
 
 
 def test_flags_may_come_between_positionals():
-    assert _parser.parse(shlex.split("evaluate a.rom -k 5 q.npy")).queries == "q.npy"
+    assert parser.parse(shlex.split("evaluate a.rom -k 5 q.npy")).queries == "q.npy"
     for line in ("remove a.rom -o b.rom x -- -y", "remove a.rom x -o b.rom -- -y", "remove a.rom -- x -y"):
-        assert _parser.parse(shlex.split(line)).words == ["x", "-y"]
+        assert parser.parse(shlex.split(line)).words == ["x", "-y"]
 
 
 def test_version(run):
@@ -62,9 +62,9 @@ def test_version(run):
 
 
 def test_the_choices_are_the_librarys():
-    assert set(_parser.METRICS) == set(recipe.METRIC_NAMES) and set(_parser.KINDS) == set(recipe.KINDS)
-    assert set(_parser.STORES) == set(recipe.STORES) and set(_parser.MATRICES) == set(MATRICES)
-    for sampling, structure in zip(_parser.SAMPLINGS, _parser.STRUCTURES, strict=True):
+    assert set(parser.METRICS) == set(recipe.METRIC_NAMES) and set(parser.KINDS) == set(recipe.KINDS)
+    assert set(parser.STORES) == set(recipe.STORES) and set(parser.MATRICES) == set(MATRICES)
+    for sampling, structure in zip(parser.SAMPLINGS, parser.STRUCTURES, strict=True):
         assert romindex.Projection(8, 4, sampling=sampling, structure=structure).sampling == sampling
 
 
@@ -125,7 +125,7 @@ def test_ctrl_c_is_quiet(run, data, monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_writing, "build_index", interrupt)
+    monkeypatch.setattr(writing, "build_index", interrupt)
     assert run("build vectors.npy -o a.rom", status=130).err == "romindex: interrupted\n"
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import romindex
-from romindex.cli import _query
+from romindex._cli import query
 
 CHANGED_BY_A_SHEET = [
     *("=1+1", "+1", "-a", "@SUM(A1)", "\t=1", "\r=1", " =1", "＝1", "'quoted", "TRUE", "#N/A"),
@@ -27,7 +27,7 @@ def records_of(text):
 
 
 def test_every_format_gives_the_true_neighbours(run, data, monkeypatch):
-    monkeypatch.setattr(_query, "_BATCH_RESULTS", 6)
+    monkeypatch.setattr(query, "_BATCH_RESULTS", 6)
     distances = cdist(data[1], data[0])
     nearest = np.argsort(distances, axis=1)[:, :3]
     expected = [(q, r + 1, nearest[q, r], distances[q, nearest[q, r]]) for q in range(5) for r in range(3)]
@@ -95,7 +95,7 @@ def test_csv_marks_integers_that_a_spreadsheet_would_round(run):
 
 
 def test_a_bad_late_query_is_named_before_anything_is_printed(run, data, monkeypatch):
-    monkeypatch.setattr(_query, "_BATCH_RESULTS", 10)
+    monkeypatch.setattr(query, "_BATCH_RESULTS", 10)
     data[1][4, 2] = np.nan
     np.save("queries.npy", data[1])
     assert run.error("query docs.rom queries.npy") == "row 4 of the queries holds NaN in column 2"

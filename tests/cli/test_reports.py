@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import romindex
-from romindex.cli import _inputs
+from romindex._cli import inputs
 
 ROUGH = {"kind": "sign", "n_bits": 32, "store": "none"}
 
@@ -40,7 +40,7 @@ def test_one_changed_bit_is_found_and_never_saved_again(run, data, monkeypatch):
     content[content.index(data[0][150].tobytes())] ^= 1
     Path("docs.rom").write_bytes(content)
     assert "damaged" in run.error("query docs.rom queries.npy")
-    monkeypatch.setattr(_inputs, "_QUICK_TO_CHECK", 0)
+    monkeypatch.setattr(inputs, "_QUICK_TO_CHECK", 0)
     for line in ("verify docs.rom", "add docs.rom queries.npy", "remove docs.rom 1", "evaluate docs.rom"):
         assert run.error(line).startswith("docs.rom is altered or damaged")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from romindex import Projection, compare, expected_gram_error
-from romindex.evaluation import Report
+from romindex._evaluation import Report
 
 KEYS = [
     "matrix",

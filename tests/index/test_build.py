@@ -19,7 +19,7 @@ from index.reference import (
 
 import romindex
 from romindex import _spool
-from romindex.index import crew
+from romindex._index import crew
 
 SMALL = np.random.default_rng(0).integers(0, 100, (50, 6)) * (np.arange(300).reshape(50, 6) % 4 > 0)
 

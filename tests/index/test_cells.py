@@ -41,7 +41,7 @@ def test_n_bits(n_bits, padded):
     index = cells_of(rows := clustered(400, 64), n_bits=n_bits)
     head = finder_of(index).head
     assert head.width == padded
-    assert (head.width if head.codes is None else head.codes.any(axis=1).sum()) == n_bits
+    assert (head.width if head.codes is None else head.codes.any(axis=(1, 3)).sum()) == n_bits
     assert_finds_neighbours(index, rows, clustered(50, 64, seed=1))
 
 

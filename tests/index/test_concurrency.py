@@ -19,7 +19,7 @@ from index.reference import (
 )
 
 import romindex
-from romindex.index import updates
+from romindex._index import updates
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 

@@ -30,8 +30,8 @@ from index.reference import (
 )
 
 import romindex
+from romindex._index import archive
 from romindex._kernels import cpu
-from romindex.index import archive
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 usual_level = cpu.simd_level()

@@ -10,7 +10,7 @@ from index.forgery import members_of
 from index.reference import KINDS, ROUNDING, assert_close
 
 import romindex
-from romindex.index.archive import VERSION
+from romindex._index.archive import VERSION
 
 FOLDER = Path(__file__).parent / "fixtures"
 FILES = sorted(FOLDER.glob("v*/*.rom"))

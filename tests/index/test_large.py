@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import romindex
-from romindex.index import training
+from romindex._index import training
 
 WIDTH, N_ROWS = 256, 2**23 + 1000
 

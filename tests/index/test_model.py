@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from index.reference import ROUNDING, assert_close, assert_same, clustered, distances, unit
 
 import romindex
-from romindex.index import training
+from romindex._index import training
 
 pytestmark = pytest.mark.filterwarnings("ignore::romindex.RecallWarning")
 

@@ -135,6 +135,13 @@ def test_the_promise_holds_for_new_rows_unlike_the_old(count, offset):
     assert awkward.recall(index.search(new[600:]).ids, exact) >= 0.94
 
 
+def test_a_tight_group_added_among_wide_rows_keeps_its_differences():
+    rng = np.random.default_rng(4)
+    index = romindex.build(rng.standard_normal((2000, 24)), kind="cells", store="int8")
+    group = 0.5 * rng.standard_normal(24) + 1e-3 * rng.standard_normal((60, 24))
+    assert np.abs(index.get(index.add(group)) - group).max() < 1e-4
+
+
 def test_the_promise_holds_after_removals(blobs):
     index, rows, queries, exact = blobs
     index = pickle.loads(pickle.dumps(index))
@@ -166,7 +173,7 @@ def test_compaction_forgets_a_removed_row_that_had_become_an_anchor():
 def test_a_build_widens_the_store_only_as_far_as_the_target_needs():
     rows = awkward.make("flat", 3000, 0, width=128)[1]
     assert romindex.build(rows, recall=0.9).store == "int8"
-    assert romindex.build(rows, recall=0.999).store == "float16"
+    assert romindex.build(rows, recall=0.995).store == "float16"
     with pytest.warns(romindex.RecallWarning, match="int8 store reaches about 0.9"):
         romindex.build(rows, recall=0.999, store="int8")
 

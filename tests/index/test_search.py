@@ -232,3 +232,13 @@ def test_a_target_out_of_reach_warns_each_time_it_is_asked_for():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         index.search(QUERIES[0], recall=0.5)
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e-170, 1e-300])
+def test_tiny_float64_vectors_keep_their_directions(scale, rng):
+    rows, queries = rng.normal(size=(50, 9)), rng.normal(size=(5, 9))
+    cosines = (queries @ rows.T) / np.outer(np.linalg.norm(queries, axis=1), np.linalg.norm(rows, axis=1))
+    found = romindex.build(rows * scale, "cosine").search(queries * scale, 3)
+    np.testing.assert_allclose(found.distances, np.sort(1 - cosines)[:, :3], atol=1e-6)
+    found = romindex.build(rows, "ip").search(queries * scale, 3)
+    np.testing.assert_allclose(found.distances / scale, np.sort(-queries @ rows.T)[:, :3], rtol=1e-5)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from romindex import read_vectors
-from romindex.io import _arrow, _lines
+from romindex._io import arrow, lines
 
 X = np.arange(20, dtype=np.float32).reshape(5, 4) / 8
 NAMES = ["007", "8", "9", "10", "11"]
@@ -37,8 +37,8 @@ WRITERS = {
 
 @pytest.fixture(params=WRITERS)
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(_arrow, "_BATCH_ROWS", 2)
-    monkeypatch.setattr(_lines, "_BATCH_CHARACTERS", 150)
+    monkeypatch.setattr(arrow, "_BATCH_ROWS", 2)
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 150)
 
     def read(columns, **options):
         WRITERS[request.param](pa.table(columns), tmp_path / request.param)

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from romindex import _spool, read_vectors
-from romindex.io import _lines
-from romindex.io._id_list import read_ids
+from romindex._io import lines
+from romindex._io.id_list import read_ids
 
 CLEAN = "id,kind,x,y\ncafé,cat,0.5,-1.25\nb 2,dog,1234.5,2.0\n007,cat,3.0,0.001\n"
 VECTORS, IDS = [[0.5, -1.25], [1234.5, 2.0], [3.0, 0.001]], ["café", "b 2", "007"]
@@ -195,7 +195,7 @@ def test_what_pandas_writes(read, rng, options):
 
 
 def test_awkward_ids_survive_any_dialect(read, rng, monkeypatch):
-    monkeypatch.setattr(_lines, "_BATCH_CHARACTERS", 100)
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 100)
     for _ in range(150):
         values = rng.normal(size=(rng.integers(1, 9), rng.integers(1, 5))) * 10.0 ** rng.integers(-9, 9)
         ids = [f"k{''.join(rng.choice(list(AWKWARD), 4))}{row}" for row in range(len(values))]
@@ -218,7 +218,7 @@ def test_what_comes_after_the_sample_counts(read, capsys):
 
 def test_a_large_file_is_not_held(tmp_path, monkeypatch):
     monkeypatch.setattr(_spool, "_MEMORY_BYTES", 1 << 16)
-    monkeypatch.setattr(_lines, "_BATCH_CHARACTERS", 1 << 16)
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 1 << 16)
     (tmp_path / "a.csv").write_text(("0.33333333333333331," * 49 + "2.5\n") * 12_000)
     tracemalloc.start()
     try:

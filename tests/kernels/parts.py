@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from romindex._index.batches import Settings, scope_without, search_rows
+from romindex._index.bitmap import NO_ROWS, with_rows
+from romindex._index.column import Column
+from romindex._index.crew import Crew
+from romindex._index.quantize import quantized
+from romindex._index.store import Store
 from romindex._vectors import Vectors
-from romindex.index.batches import Settings, scope_without, search_rows
-from romindex.index.bitmap import NO_ROWS, with_rows
-from romindex.index.column import Column
-from romindex.index.crew import Crew
-from romindex.index.quantize import quantized
-from romindex.index.store import Store
 
 WIDTHS = (1, 2, 15, 16, 17, 31, 32, 33, 100)
 
@@ -30,7 +30,10 @@ def store_of(format, residuals, anchors, rng):
     store = Store(format, *columns, anchors, bool((scales != 1).any()))
     if format == "int4":
         groups = codes.reshape(n_rows, -1, 8)
-        codes = np.concatenate([groups & 15, groups >> 4], axis=2).reshape(n_rows, -1) - 7.5
+        sizes = np.array([4, 12, 22, 34, 49, 68, 91, 120])
+        codes = np.r_[-sizes[::-1], sizes][
+            np.concatenate([groups & 15, groups >> 4], axis=2).reshape(n_rows, -1)
+        ]
     return store, anchors[anchor_of] + scales[:, None] * codes[:, :width].astype(np.float64)
 
 

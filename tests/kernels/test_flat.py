@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from kernels.parts import all_distances, nearest, normal
 
+from romindex._index.column import Column
+from romindex._index.corpus import Corpus
+from romindex._index.crew import Crew
+from romindex._index.finders import FlatFinder
+from romindex._index.finders.head import Head
+from romindex._index.recipe import Recipe
+from romindex._index.space import Space
+from romindex._index.store import Store
 from romindex._kernels.flat import ReducedScan
 from romindex._kernels.linear import apply_plan
 from romindex._kernels.search import Searcher
-from romindex.index.column import Column
-from romindex.index.corpus import Corpus
-from romindex.index.crew import Crew
-from romindex.index.finders import FlatFinder
-from romindex.index.finders.head import Head
-from romindex.index.recipe import Recipe
-from romindex.index.space import Space
-from romindex.index.store import Store
 
 pytestmark = pytest.mark.usefixtures("level")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from kernels.parts import WIDTHS, normal
 
+from romindex._index.finders.head import Head
 from romindex._kernels.linear import add_by_label, apply_plan, multiply, orthonormalize
-from romindex.index.finders.head import Head
 
 pytestmark = pytest.mark.usefixtures("level")
 
@@ -54,10 +54,15 @@ def test_add_by_label(rng):
 @pytest.mark.parametrize("n_bits", [1, 32, 70])
 def test_dense_head(n_bits, rng):
     for width in (*WIDTHS, 64, 129):
-        head, rows = Head.dense(normal(rng, n_bits, width)), normal(rng, 11, width)
+        matrix, rows = normal(rng, n_bits, width), normal(rng, 11, width)
+        head = Head.dense(matrix)
+        codes = head.codes.transpose(0, 2, 1, 3).reshape(head.width, -1)[:, :width]
+        np.testing.assert_allclose(
+            head.step * codes[:n_bits], matrix, rtol=0, atol=min(head.step * 0.501, 0.07)
+        )
         rows[1], rows[2], rows[3] = 0, rows[2] * 1e-12, rows[3] * 1e12
         steps = np.abs(rows).max(axis=1, keepdims=True).astype(np.float64) / 127
-        dots = np.rint(rows / np.maximum(steps, 1e-300)) @ head.codes[:, :width].T
+        dots = np.rint(rows / np.maximum(steps, 1e-300)) @ codes.T
         found = apply_plan(head.plan, rows)
         np.testing.assert_allclose(found, head.step * steps * dots, rtol=1e-6)
         assert not found[:, n_bits:].any()
@@ -67,6 +72,5 @@ def test_dense_head(n_bits, rng):
 def test_dense_head_does_not_saturate():
     signs = np.float32([[1], [-1]])
     head = Head.dense(np.tile(signs, 4100))
-    np.testing.assert_allclose(
-        apply_plan(head.plan, np.tile(signs, 4100))[:, :2], 4100 * signs @ signs.T, 1e-6
-    )
+    expected = 4100 * head.step * head.codes.max() * signs @ signs.T
+    np.testing.assert_allclose(apply_plan(head.plan, np.tile(signs, 4100))[:, :2], expected, 1e-6)

@@ -5,23 +5,23 @@ import pytest
 from index.reference import distances
 from kernels.parts import all_distances, normal
 
+from romindex._index.crew import Crew
+from romindex._index.finders.head import Head
+from romindex._index.finders.kmeans import grouped, router_over
+from romindex._index.finders.lists import Lists
+from romindex._index.finders.router import Router, centroid_store
+from romindex._index.space import Space
 from romindex._kernels.cells import CellScan
 from romindex._kernels.linear import apply_plan
 from romindex._kernels.placing import nearest_cells, write_codes
 from romindex._kernels.search import Searcher
-from romindex.index.crew import Crew
-from romindex.index.finders.head import Head
-from romindex.index.finders.kmeans import router_over
-from romindex.index.finders.lists import Lists
-from romindex.index.finders.router import Router, centroid_store
-from romindex.index.space import Space
 
 pytestmark = [pytest.mark.usefixtures("level"), pytest.mark.parametrize("local", [False, True])]
 
 WIDTH = 20
 COUNTS = (17, 0, 1, 16, 47)  # of the cells
 N_ROWS, N_CELLS = sum(COUNTS), len(COUNTS)
-HEAD_WIDTHS = (32, 64, 96, 128, 4128)
+HEAD_WIDTHS = (32, 64, 96, 128, 192, 8224)
 BFLOAT16 = 2.0**-8  # its relative rounding
 
 
@@ -58,11 +58,19 @@ def as_routed(heads, local):
 
 
 def looked_up(vectors, bits):
-    """Each vector's product with its row's signs from 6-bit tables, and how far ties may move that."""
+    """Each vector's product with its row's signs from byte tables, and how far ties may move that."""
     fours = vectors.reshape(len(bits), -1, 4)
-    steps = np.abs(fours).sum(axis=2).max(axis=1) / 31
+    steps = np.lib.stride_tricks.sliding_window_view(np.abs(vectors), 4, axis=1).sum(axis=2).max(axis=1) / 127
     entries = (fours * (2.0 * bits - 1).reshape(fours.shape)).sum(axis=2) / steps[:, None]
-    return steps * np.rint(entries).sum(axis=1), steps * (np.abs(entries % 1 - 0.5) < 1e-4).sum(axis=1)
+    padded = np.pad(np.rint(entries) + 128, [(0, 0), (0, -entries.shape[1] % 32)])
+    means = padded.reshape(len(bits), -1, 2, 2, 4, 2)  # groups, pairs of lines, lines, bytes, nibbles
+    for axis in (5, 3, 2):
+        means = np.ceil(means.mean(axis=axis))
+    dots = steps * (8 * means.sum(axis=(1, 2)) - 128.75 * entries.shape[1])
+    exact = steps * entries.sum(axis=1)
+    # The codes themselves err by 0.6 lengths.
+    assert np.sqrt(np.mean((dots - exact) ** 2)) < 0.15 * np.linalg.norm(vectors, axis=1).max()
+    return dots, 8 * steps * (np.abs(entries % 1 - 0.5) < 1e-4).sum(axis=1)
 
 
 @pytest.mark.parametrize("n_bits", HEAD_WIDTHS)
@@ -122,3 +130,13 @@ def test_nearest_cells_through_a_parent(local, rng):
     np.testing.assert_allclose(keys, np.take_along_axis(expected, cells, 1), rtol=0, atol=1e-2)
     assert (np.diff(keys, axis=1) >= 0).all()
     assert (cells[:, 0] == expected.argmin(axis=1)).mean() >= 0.9
+
+
+def test_grouping_renumbers_cells_and_changes_no_route(local, rng):
+    centroids, heads = normal(rng, 700, 64), normal(rng, 20, 64)
+    router = router_over(centroid_store(centroids, local), normal(rng, 700), local, None, rng, Crew())
+    renumbered, order = grouped(router)
+    (cells, keys), (new_cells, new_keys) = router.nearest(heads, 5), renumbered.nearest(heads, 5)
+    assert sorted(order) == list(range(700)) != list(order)
+    np.testing.assert_array_equal(order[new_cells], cells)
+    np.testing.assert_array_equal(new_keys, keys)

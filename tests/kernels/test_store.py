@@ -7,9 +7,9 @@ import pytest
 from index.reference import distances
 from kernels.parts import WIDTHS, all_distances, nearest, normal, store_of
 
+from romindex._index.space import Space
 from romindex._kernels.search import Searcher
 from romindex._kernels.store import FORMATS
-from romindex.index.space import Space
 
 pytestmark = [pytest.mark.usefixtures("level"), pytest.mark.parametrize("format", FORMATS)]
 

@@ -8,6 +8,7 @@
  * small whole numbers. Every array has its exact size, so that a sanitizer sees any step outside it. */
 #include <stdio.h>
 
+#include "simd/byte_panels.h"
 #include "simd/bytes.h"
 #include "simd/distance.h"
 #include "simd/hamming.h"
@@ -127,7 +128,7 @@ static const char *random_codes(int format, int64_t n_rows, int64_t width, int64
 static void run_distance(int64_t width) {
     enum { N = 23, N_BASE = 9, N_ANCHORS = 3 };
     const int64_t padded = PADDED(width, 16), strides[] = {padded / 2, padded, 2 * padded, 4 * width};
-    const float largest[] = {8, 128, 1, 1};
+    const float largest[] = {120, 128, 1, 1};
     for (int format = ROM_INT4; format <= ROM_FLOAT32; format++) {
         float *scales = fractions(N), *weights = fractions(padded), *out = NEW(float, width);
         uint16_t *anchor_of = NEW(uint16_t, N);
@@ -214,12 +215,12 @@ static void run_hamming(int64_t n_words) {
     }
 }
 
-/* The widest sum is 124, so the step is 4 and a quarter of the entries lie half way between two integers. */
+/* The widest sum is 508, so the step is 4 and a quarter of the entries lie half way between two integers. */
 static rom_tables *new_tables(int64_t code_bytes, int extreme) {
-    float *query = whole_numbers(8 * code_bytes, 31);
-    for (int64_t i = 0; i < (extreme ? 8 * code_bytes : 4); i++) query[8 * code_bytes - 1 - i] = 31;
+    float *query = whole_numbers(8 * code_bytes, 127);
+    for (int64_t i = 0; i < (extreme ? 8 * code_bytes : 4); i++) query[8 * code_bytes - 1 - i] = 127;
     rom_tables *tables = NEW(rom_tables, 1);
-    tables->entries = NEW(int8_t, 32 * code_bytes), tables->code_bytes = code_bytes;
+    tables->entries = NEW(uint8_t, 32 * code_bytes), tables->code_bytes = code_bytes;
     rom_make_tables(level, query, tables);
     same("make_tables", tables->step), same("make_tables", tables->offset);
     for (int64_t i = 0; i < 32 * code_bytes; i++) same("make_tables", tables->entries[i]);
@@ -247,7 +248,7 @@ static void run_lookup(int64_t n_words) {
         rom_scan_spans(level, spans, N_SPANS, visitors[q].tables, list);
         finish("scan_spans", list, 0);
     }
-    for (int s = 0; s < N_SPANS; s++) rom_visit_span(level, &spans[s], visitors, N_VISITORS);
+    for (int s = 0; s < N_SPANS; s++) rom_visit_span(level, &spans[s], places(PADDED(sizes[s], 16), 1 << 30), visitors, N_VISITORS);
     for (int q = 0; q < N_VISITORS; q++) finish("visit_span", visitors[q].list, 0);
 
     char *block = NEW(char, block_bytes);
@@ -280,9 +281,29 @@ static void run_bytes(int64_t width) {
         if (form) memset(vector, form == 1 ? 127 : -128, (size_t)stride);
         for (int n = 1; n <= N; n++) {
             float *out = NEW(float, n);
-            rom_byte_dots(level, &matrix, n % 3 ? NULL : places(n, N), n, vector, 1, out);
+            rom_byte_dots(level, &matrix, places(n, N), n, vector, 1, out);
             all_near("byte_dots", out, n, 0);
         }
+    }
+}
+
+static void run_panels(int64_t width) {
+    enum { N_ROWS = 64 };
+    const int64_t stride = PADDED(width, 16);
+    int8_t *panels = NEW(int8_t, N_ROWS * stride);
+    int32_t *sums = NEW(int32_t, N_ROWS);
+    for (int row = 0; row < N_ROWS; row++) {
+        sums[row] = 0;
+        for (int64_t i = 0; i < stride; i++) /* rows 1 and 2 reach the bound */
+            sums[row] += panels[row / 16 * 16 * stride + i / 4 * 64 + row % 16 * 4 + i % 4] =
+                (int8_t)(row == 1 ? 16 : row == 2 ? -16 : (int)draw(33) - 16);
+    }
+    rom_panels matrix = {panels, sums, N_ROWS, stride};
+    for (int n = 1; n <= 9; n += 4) {
+        float *values = whole_numbers(n * width, 127), *out = NEW(float, n * N_ROWS);
+        for (int64_t i = 0; i < width; i++) values[i] = n == 5 ? -1 : 1;
+        rom_apply_panels(level, &matrix, 0.5f, values, n, width, NEW(int8_t, ROM_VECTORS * stride), out);
+        all_near("apply_panels", out, n * N_ROWS, 0);
     }
 }
 
@@ -290,7 +311,7 @@ static const struct {
     const char *name;
     void (*run)(int64_t);
 } jobs[] = {{"rows", run_rows},       {"distance", run_distance}, {"matmul", run_matmul}, {"shortlist", run_shortlist},
-            {"hamming", run_hamming}, {"lookup", run_lookup},     {"bytes", run_bytes}};
+            {"hamming", run_hamming}, {"lookup", run_lookup},     {"bytes", run_bytes},   {"panels", run_panels}};
 
 static int64_t count_results(int job, int64_t size, int at_level) {
     level = at_level, state = (uint64_t)size, n_results = 0;

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import hadamard
 
 from romindex import Projection, angular_mse
-from romindex.projection.structures import paley
+from romindex._projection.structures import paley
 
 X, Y = np.array([1, 2, 3, 4.0]), np.array([2, -1, 0.5, 3])
 SIGNS, QUARTERS = [1, -1], [1, 1j, -1, -1j]

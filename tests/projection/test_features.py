@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from romindex import kernel_features
-from romindex.projection.features import FeatureMap
+from romindex._projection.features import FeatureMap
 
 
 def exact_kernel(X, f, gamma):

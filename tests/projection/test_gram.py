@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from romindex.projection import gram
+from romindex._projection import gram
 
 
 def test_blocks_add_up_to_the_whole_for_an_estimate_that_is_not_symmetric(rng):

@@ -11,7 +11,7 @@ from scipy.linalg import hadamard
 
 from romindex import Projection
 from romindex._kernels import cpu
-from romindex.projection.structures import paley
+from romindex._projection.structures import paley
 
 PRODUCTS = ["rademacher", "hybrid", "hybrid4", "uniform"]
 SAMPLINGS = ["without_replacement", "with_replacement", "first"]
@@ -179,5 +179,5 @@ def test_a_wrong_width_names_both():
 
 
 def test_importing_leaves_scipy_alone():
-    code = "import sys, romindex.evaluation; sys.exit('scipy' in sys.modules)"
+    code = "import sys, romindex._evaluation; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hadamard
 
 from romindex import Projection
-from romindex.projection.structures import paley
+from romindex._projection.structures import paley
 
 PROJECTIONS = [
     Projection(10, 7, "gaussian"),

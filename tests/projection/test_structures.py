@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hadamard
 
 from romindex import Projection
-from romindex.projection.structures import least_order, paley
+from romindex._projection.structures import least_order, paley
 
 ODD_FACTOR = np.array([[-1, 1, 1, 1], [1, 1, -1, 1], [1, -1, 1, 1], [-1, -1, -1, 1]])
 

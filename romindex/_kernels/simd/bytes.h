@@ -1,4 +1,4 @@
-/* Dot products of byte vectors, in exact integers: for the dense head, and for distances to centroids.
+/* Dot products of byte vectors, in exact integers: for distances to centroids.
  *
  * Rows stay within +-63, so that x86 can multiply them by unsigned bytes without saturating.
  */

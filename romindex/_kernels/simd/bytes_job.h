@@ -11,18 +11,18 @@ ROM_FUNCTION float AT(rom_to_bytes)(const float *values, int64_t width, int64_t 
 #undef VALUES
 }
 
-/* out[i] = factor * (row rows[i] . vector), for `n` rows; the first `n`, if `rows` is NULL. */
+/* out[i] = factor * (row rows[i] . vector), for `n` rows. */
 ROM_FUNCTION void AT(rom_byte_dots)(const rom_byte_matrix *matrix, const uint32_t *rows, int64_t n, const int8_t *vector,
                                     float factor, float *out) {
     const int8_t *codes = matrix->codes, *now[4], *ahead[4];
     const int64_t stride = matrix->stride;
-#define ROW(i) (rows ? (int64_t)rows[(i) < n ? (i) : n - 1] : (i) < n ? (i) : n - 1)
+#define ROW(i) (int64_t)rows[(i) < n ? (i) : n - 1]
     for (int64_t i = 0; i < n; i += 4) {
         int32_t dots[4];
         for (int r = 0; r < 4; r++) now[r] = i ? ahead[r] : codes + ROW(r) * stride, ahead[r] = codes + ROW(i + 4 + r) * stride;
         AT(rom_four_dots)(now, ahead, stride, vector, dots);
         for (int r = 0; r < 4 && i + r < n; r++)
-            out[i + r] = factor * (float)(dots[r] - (int64_t)AT(rom_lift) * matrix->sums[rows ? rows[i + r] : i + r]);
+            out[i + r] = factor * (float)(dots[r] - (int64_t)AT(rom_lift) * matrix->sums[rows[i + r]]);
     }
 #undef ROW
 }

@@ -33,12 +33,16 @@ ROM_INLINE int64_t rom_anchor_of(const rom_store *store, int64_t row) {
     return anchor < store->n_anchors ? anchor : 0;
 }
 
-ROM_INLINE void rom_prefetch_row(const rom_store *store, int64_t row) {
-    const char *codes = rom_item(&store->codes, row), *end = codes + store->codes.stride;
-    for (const char *line = (const char *)((uintptr_t)codes & ~(uintptr_t)63); line < end; line += 64)
-        __builtin_prefetch(line);
+/* Fetches a row's first line and its factors. Done early, this hides the look-up of their pages. */
+ROM_INLINE void rom_touch_row(const rom_store *store, int64_t row) {
+    __builtin_prefetch(rom_item(&store->codes, row));
     if (store->scaled) __builtin_prefetch(rom_item(&store->scales, row));
     if (store->n_anchors > 1) __builtin_prefetch(rom_item(&store->anchor_of, row));
+}
+
+ROM_INLINE void rom_prefetch_row(const rom_store *store, int64_t row) {
+    rom_touch_row(store, row);
+    rom_prefetch(rom_item(&store->codes, row), store->codes.stride);
 }
 
 #define ROM_JOB "distance_job.h"

@@ -44,11 +44,17 @@ ROM_FUNCTION void AT(rom_aim)(const rom_store *store, rom_ruler *ruler, int64_t 
 
 ROM_STEP void AT(rom_score_as)(int format, int weighted, const rom_store *store, rom_ruler *ruler,
                                const uint32_t *rows, int64_t n, double *scores) {
-    const int64_t width = store->width, ahead = 2 + 1024 / (store->codes.stride + 64);
+    const int64_t width = store->width, stride = store->codes.stride, ahead = 2 + 1024 / (stride + 64), far = ahead + 8;
+    const int bytes = format == ROM_INT4 ? 32 : format == ROM_INT8 ? 64 : format == ROM_FLOAT16 ? 128 : 256; /* of 64 codes */
+    const int64_t rest = width < 64 ? 0 : width / 64 * bytes - 1; /* where the main loop's prefetches may fall short */
     const float *shift = ruler->shift, *weights = ruler->weights;
-    for (int64_t r = 0; r < ahead && r < n; r++) rom_prefetch_row(store, rows[r]);
+    for (int64_t r = 0; r < far && r < n; r++) rom_touch_row(store, rows[r]);
+    for (int64_t r = 0; r < ahead && r < n; r++) rom_prefetch(rom_item(&store->codes, rows[r]), stride);
     for (int64_t r = 0; r < n; r++) {
-        if (r + ahead < n) rom_prefetch_row(store, rows[r + ahead]);
+        if (r + far < n) rom_touch_row(store, rows[r + far]);
+        /* A later row is fetched line by line during the sum: a burst of prefetches would stall it. */
+        const char *later = rom_item(&store->codes, rows[r + ahead < n ? r + ahead : r]);
+        rom_prefetch(later + rest, stride - rest);
         int64_t anchor = rom_anchor_of(store, rows[r]), i = 0;
         if (anchor != ruler->anchor) AT(rom_aim)(store, ruler, anchor);
         const char *codes = rom_item(&store->codes, rows[r]);
@@ -58,15 +64,24 @@ ROM_STEP void AT(rom_score_as)(int format, int weighted, const rom_store *store,
         lanes t = v_fma(scale, values, v_load(shift + (at))); \
         sum = v_fma(t, weighted ? v_load(weights + (at)) : t, sum); \
     } while (0)
-        for (; i + 32 <= width; i += 32) {
-            TAKE(even, AT(rom_codes)(format, codes, i), i);
-            TAKE(odd, AT(rom_codes)(format, codes, i + 16), i + 16);
+#define TAKE_TWO(at)                                  \
+    TAKE(even, AT(rom_codes)(format, codes, at), at); \
+    TAKE(odd, AT(rom_codes)(format, codes, at + 16), at + 16)
+        for (; i + 64 <= width; i += 64, later += bytes) {
+            for (int line = 0; line < bytes; line += 64) __builtin_prefetch(later + line);
+            TAKE_TWO(i);
+            TAKE_TWO(i + 32);
+        }
+        if (i + 32 <= width) {
+            TAKE_TWO(i);
+            i += 32;
         }
         if (i + 16 <= width) {
             TAKE(even, AT(rom_codes)(format, codes, i), i);
             i += 16;
         }
         if (i < width) TAKE(odd, AT(rom_last_codes)(format, codes, i, (int)(width - i)), i);
+#undef TAKE_TWO
 #undef TAKE
         float sum = v_sum(v_add(even, odd));
         int in_range = weighted ? fabsf(sum) < 1e38f : sum > 1e-30f && sum < 1e38f;

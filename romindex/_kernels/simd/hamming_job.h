@@ -21,7 +21,7 @@ ROM_STEP void AT(rom_scan_signs_as)(int prefetch, int64_t n_words, const uint32_
         lanes length = v_load(factors), both = v_mul(length, own4), gap = v_sub(length, own);
         /* The law of cosines in half angles, which is exactly zero for a row equal to the query. */
         lanes level = lifted ? v_fma(both, v_all(-0.5f), v_load(factors + 16)) : v_mul(gap, gap);
-        AT(rom_offer)(list, v_fma(v_mul(sine, sine), both, level), rom_first_lanes(n_rows - row), first + (uint32_t)row);
+        AT(rom_offer)(list, v_fma(v_mul(sine, sine), both, level), rom_first_lanes(n_rows - row), v_count_from(first + (uint32_t)row));
     }
 }
 

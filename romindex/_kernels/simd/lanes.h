@@ -4,7 +4,7 @@
  * summed in one order everywhere, so all levels with a fused multiply-add give the same bits.
  *
  *   v_load_first(p, n), v_store_first(p, v, n)   the first n < 16 lanes; the rest load as zero
- *   v_from_int4(p)      8 bytes: low nibbles, then high nibbles, each counted from -7.5
+ *   v_from_int4(p)      8 bytes: low nibbles, then high nibbles, each standing for one of ROM_INT4_LEVELS
  *   v_fma(a, b, c)      a * b + c
  *   v_less(a, b), v_at_most(a, b)                one bit a lane
  *   v_keep(p, v, mask)  writes the chosen lanes to p side by side; may overwrite all 16 places
@@ -17,6 +17,10 @@
 #include <math.h>
 
 #include "level.h"
+
+/* Closer together near zero, where most residuals lie. */
+#define ROM_INT4_LEVELS -120, -91, -68, -49, -34, -22, -12, -4, 4, 12, 22, 34, 49, 68, 91, 120
+static const int8_t rom_int4_levels[16] = {ROM_INT4_LEVELS};
 
 #include "lanes_portable.h"
 #if defined(ROM_X86)

@@ -33,9 +33,10 @@ F V v_high_half_avx2(V a) { return BOTH(_mm256_and_ps, a, v_all_avx2(rom_as_floa
 F V v_low_half_avx2(V a) { return (V){rom_shift_up_avx2(a.low), rom_shift_up_avx2(a.high)}; }
 
 F V v_from_int4_avx2(const uint8_t *p) {
-    __m256i bytes = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
-    V nibbles = {_mm256_cvtepi32_ps(_mm256_and_si256(bytes, _mm256_set1_epi32(15))), _mm256_cvtepi32_ps(_mm256_srli_epi32(bytes, 4))};
-    return v_sub_avx2(nibbles, v_all_avx2(7.5f));
+    const __m128i bytes = _mm_loadl_epi64((const __m128i *)p), levels = _mm_loadu_si128((const __m128i *)rom_int4_levels);
+#define LEVELS(nibbles) _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_shuffle_epi8(levels, _mm_and_si128(nibbles, _mm_set1_epi8(15)))))
+    return (V){LEVELS(bytes), LEVELS(_mm_srli_epi16(bytes, 4))};
+#undef LEVELS
 }
 
 F float v_sum_avx2(V v) {

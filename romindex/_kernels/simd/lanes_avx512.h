@@ -32,8 +32,7 @@ F void v_keep_avx512(float *p, V v, unsigned mask) { _mm512_storeu_ps(p, _mm512_
 F V v_from_int4_avx512(const uint8_t *p) {
     __m128i bytes = _mm_loadl_epi64((const __m128i *)p);
     __m512i nibbles = _mm512_cvtepu8_epi32(_mm_unpacklo_epi64(bytes, _mm_srli_epi16(bytes, 4)));
-    V values = _mm512_setr_ps(-7.5f, -6.5f, -5.5f, -4.5f, -3.5f, -2.5f, -1.5f, -.5f, .5f, 1.5f, 2.5f, 3.5f, 4.5f, 5.5f, 6.5f, 7.5f);
-    return _mm512_permutexvar_ps(nibbles, values);
+    return _mm512_permutexvar_ps(nibbles, (V){ROM_INT4_LEVELS});
 }
 
 F float v_sum_avx512(V v) {

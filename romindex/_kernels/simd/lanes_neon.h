@@ -53,7 +53,7 @@ ROM_INLINE V v_count_from_neon(uint32_t n) {
 ROM_INLINE V v_from_int4_neon(const uint8_t *p) {
     uint8x8_t bytes = vld1_u8(p);
     uint8x16_t nibbles = vcombine_u8(vand_u8(bytes, vdup_n_u8(15)), vshr_n_u8(bytes, 4));
-    return v_sub_neon(rom_from_bytes_neon(vreinterpretq_s8_u8(nibbles)), v_all_neon(7.5f));
+    return rom_from_bytes_neon(vqtbl1q_s8(vld1q_s8(rom_int4_levels), nibbles));
 }
 
 ROM_INLINE float v_sum_neon(V v) {

@@ -22,7 +22,7 @@ ROM_INLINE V v_load_portable(const float *p) { V v; memcpy(&v, p, 64); return v;
 ROM_INLINE V v_load_first_portable(const float *p, int n) { V v = {{0}}; memcpy(&v, p, 4 * (size_t)n); return v; }
 ROM_INLINE void v_store_portable(float *p, V v) { memcpy(p, &v, 64); }
 ROM_INLINE void v_store_first_portable(float *p, V v, int n) { memcpy(p, &v, 4 * (size_t)n); }
-ROM_INLINE V v_from_int4_portable(const uint8_t *p) { EACH((float)(p[i & 7] >> (i >> 3 << 2) & 15) - 7.5f); }
+ROM_INLINE V v_from_int4_portable(const uint8_t *p) { EACH((float)rom_int4_levels[p[i & 7] >> (i >> 3 << 2) & 15]); }
 ROM_INLINE V v_from_int8_portable(const int8_t *p) { EACH((float)p[i]); }
 ROM_INLINE V v_from_float16_portable(const uint16_t *p) { EACH(rom_from_float16(p[i])); }
 ROM_INLINE V v_add_portable(V a, V b) { EACH(a.at[i] + b.at[i]); }

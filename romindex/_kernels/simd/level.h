@@ -29,6 +29,11 @@ enum { ROM_LEVEL_PORTABLE, ROM_LEVEL_NEON, ROM_LEVEL_AVX2, ROM_LEVEL_AVX512 };
 #define ROM_DISPATCH(level, job, ...) job##_portable(__VA_ARGS__)
 #endif
 
+ROM_INLINE void rom_prefetch(const void *start, int64_t size) {
+    for (uintptr_t line = (uintptr_t)start & ~(uintptr_t)63; line < (uintptr_t)start + (uintptr_t)size; line += 64)
+        __builtin_prefetch((const void *)line);
+}
+
 static inline int rom_has_level(int level) {
 #if defined(ROM_X86)
     int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");

@@ -4,40 +4,58 @@ ROM_FUNCTION void AT(rom_make_tables)(const float *query, rom_tables *tables) {
                                        {-1, -1, 1, 1, -1, -1, 1, 1, -1, -1, 1, 1, -1, -1, 1, 1},
                                        {-1, -1, -1, -1, 1, 1, 1, 1, -1, -1, -1, -1, 1, 1, 1, 1},
                                        {-1, -1, -1, -1, -1, -1, -1, -1, 1, 1, 1, 1, 1, 1, 1, 1}};
-    const int64_t n_tables = 2 * tables->code_bytes;
-    lanes sign[4], widest = v_all(1e-30f);
-    for (int i = 0; i < 4; i++) sign[i] = v_load(signs[i]);
-#define SUMS(q) v_fma(v_all((q)[3]), sign[3], v_fma(v_all((q)[2]), sign[2], v_fma(v_all((q)[1]), sign[1], v_mul(v_all((q)[0]), sign[0]))))
-    for (int64_t t = 0; t < n_tables; t += 2) widest = v_max(widest, v_max(SUMS(query + 4 * t), SUMS(query + 4 * t + 4)));
-    tables->step = v_largest(widest) / 31;
-    tables->offset = -31.0f * (float)n_tables * tables->step;
-    const lanes gain = v_all(1 / tables->step);
-    int8_t *entries = tables->entries;
-    for (int64_t t = 0; t < n_tables; t++)
-        v_store_int8(entries + t / 8 * 128 + (t & 1) * 64 + (t & 6) * 8, v_fma(SUMS(query + 4 * t), gain, v_all(31)));
-#undef SUMS
+    const int64_t n_tables = 2 * tables->code_bytes, last = 4 * n_tables - 19;
+    lanes sign[4], widest = v_all(1e-30f); /* of any four values in a row */
+    for (int64_t i = 0; i < 4 * n_tables; i += 16) {
+        const float *q = query + (i < last ? i : last);
+        widest = v_max(widest, v_add(v_add(v_abs(v_load(q)), v_abs(v_load(q + 1))), v_add(v_abs(v_load(q + 2)), v_abs(v_load(q + 3)))));
+    }
+    const float step = v_largest(widest) / 127;
+    /* Each of the three rounds of means rounds up by a quarter, on average. */
+    tables->step = 8 * step, tables->offset = -(128 + 0.75f) * (float)n_tables * step;
+    for (int i = 0; i < 4; i++) sign[i] = v_mul(v_load(signs[i]), v_all(1 / step));
+    uint8_t *entries = tables->entries;
+    for (int64_t t = 0; t < n_tables; t += 8, entries += 128) {
+        _Pragma("GCC unroll 8") for (int i = 0; i < 8; i++, query += 4) {
+            lanes sums = v_mul(v_all(query[0]), sign[0]);
+            for (int j = 1; j < 4; j++) sums = v_fma(v_all(query[j]), sign[j], sums);
+            v_store_int8((int8_t *)entries + (i & 1) * 64 + (i & 6) * 8, sums);
+        }
+    }
+    entries = tables->entries;
+    for (int64_t i = 0; i < 16 * n_tables; i++) entries[i] ^= 128;
 }
 
-/* Offers one block, of `size` bytes of codes, to `n` visitors. */
-ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const int8_t *const *entries, const rom_visitor *visitors,
-                                  const char *ahead, int64_t n_rows, uint32_t first_slot) {
+/* A visitor's constants, in variables of their own: or each would be loaded again after every offer. */
+typedef struct {
+    lanes step, offset, base;
+    rom_shortlist *list;
+} AT(rom_terms);
+
+ROM_STEP AT(rom_terms) AT(rom_terms_of)(const rom_visitor *visitor) {
+    return (AT(rom_terms)){v_all(visitor->tables->step), v_all(visitor->tables->offset), v_all(visitor->base), visitor->list};
+}
+
+/* Offers the `valid` rows of one block, of `size` bytes of codes, to `n` visitors. */
+ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const uint8_t *const *entries, const AT(rom_terms) *terms,
+                                  const char *ahead, unsigned valid, lanes names) {
     lanes sums[ROM_SHARERS], more[ROM_SHARERS];
     AT(rom_look_up)(n, block, entries, 0, size < ROM_LOOKUP_RUN ? size : ROM_LOOKUP_RUN, ahead, sums);
     for (int64_t j = ROM_LOOKUP_RUN; __builtin_expect(j < size, 0); j += ROM_LOOKUP_RUN) {
         AT(rom_look_up)(n, block, entries, j, size < j + ROM_LOOKUP_RUN ? size : j + ROM_LOOKUP_RUN, ahead, more);
         ROM_EACH_QUERY sums[q] = v_add(sums[q], more[q]);
     }
-    if (ahead) __builtin_prefetch(ahead + size);
+    __builtin_prefetch(ahead + size);
     lanes factors = v_load((const float *)(block + size)), add = v_high_half(factors), mul = v_low_half(factors);
     ROM_EACH_QUERY {
-        lanes dots = v_fma(sums[q], v_all(visitors[q].tables->step), v_all(visitors[q].tables->offset));
-        AT(rom_offer)(visitors[q].list, v_fma(mul, dots, v_add(add, v_all(visitors[q].base))), rom_first_lanes(n_rows), first_slot);
+        lanes dots = v_fma(sums[q], terms[q].step, terms[q].offset);
+        AT(rom_offer)(terms[q].list, v_fma(mul, dots, v_add(add, terms[q].base)), valid, names);
     }
 }
 
 ROM_STEP void AT(rom_scan_spans_of)(int64_t size, const rom_span *spans, int64_t n_spans, const rom_tables *tables, rom_shortlist *list) {
     const int64_t block_bytes = size + 64;
-    const int8_t *entries = tables->entries;
+    const uint8_t *entries = tables->entries;
 
     /* A second cursor runs ahead of the scan, from cell to cell, and stays on the last block. */
     const rom_span *next = spans + 1, *end = spans + n_spans;
@@ -51,12 +69,11 @@ ROM_STEP void AT(rom_scan_spans_of)(int64_t size, const rom_span *spans, int64_t
         ADVANCE;
     }
     for (const rom_span *span = spans; span < end; span++) {
-        const rom_visitor visitor = {tables, list, span->base};
+        const AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, span->base});
         const char *block = span->blocks;
         uint32_t slot = span->first_slot;
         for (int64_t left = span->n_rows; left > 0; left -= 16, slot += 16, block += block_bytes) {
-            if (!ahead) __builtin_unreachable();
-            AT(rom_offer_block)(1, block, size, &entries, &visitor, ahead, left, slot);
+            AT(rom_offer_block)(1, block, size, &entries, &terms, ahead, rom_first_lanes(left), v_count_from(slot));
             ADVANCE;
         }
     }
@@ -68,24 +85,27 @@ ROM_FUNCTION void AT(rom_scan_spans)(const rom_span *spans, int64_t n_spans, con
     if (n_spans) ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_spans_of), spans, n_spans, tables, list);
 }
 
-ROM_STEP void AT(rom_visit_span_of)(int64_t size, int n, const rom_span *span, const rom_visitor *visitors) {
-    const int8_t *entries[ROM_SHARERS];
-    ROM_EACH_QUERY entries[q] = visitors[q].tables->entries;
+ROM_STEP void AT(rom_visit_span_of)(int64_t size, int n, const rom_span *span, const uint32_t *rows, const rom_visitor *visitors) {
+    const uint8_t *entries[ROM_SHARERS];
+    AT(rom_terms) terms[ROM_SHARERS];
+    ROM_EACH_QUERY entries[q] = visitors[q].tables->entries, terms[q] = AT(rom_terms_of)(visitors + q);
     const char *block = span->blocks;
-    uint32_t slot = span->first_slot;
-    if (!block) return;
-    for (int64_t left = span->n_rows; left > 0; left -= 16, slot += 16, block += size + 64)
-        AT(rom_offer_block)(n, block, size, entries, visitors, block + ROM_LOOKUP_AHEAD, left, slot);
+    for (int64_t left = span->n_rows; left > 0; left -= 16, rows += 16, block += size + 64) {
+        __builtin_prefetch(rows + 16 * 8);
+        AT(rom_offer_block)(n, block, size, entries, terms, block + ROM_LOOKUP_AHEAD, rom_first_lanes(left), v_load((const float *)rows));
+    }
 }
 
-/* Offers the rows of one span to several queries. */
-ROM_FUNCTION void AT(rom_visit_span)(const rom_span *span, const rom_visitor *visitors, int64_t n_visitors) {
+/* Offers one span to several queries. They share the cost of reading its `rows`, so they get those, not slots. */
+ROM_FUNCTION void AT(rom_visit_span)(const rom_span *span, const uint32_t *rows, const rom_visitor *visitors, int64_t n_visitors) {
     for (int64_t i = 0, n; i < n_visitors; i += n) {
         const int64_t size = 16 * visitors[i].tables->code_bytes;
         n = n_visitors - i >= ROM_SHARERS ? ROM_SHARERS : n_visitors - i >= 2 ? 2 : 1;
-        if (n == ROM_SHARERS) ROM_WITH_SIZE(size, AT(rom_visit_span_of), ROM_SHARERS, span, visitors + i);
-        else if (n == 2) ROM_WITH_SIZE(size, AT(rom_visit_span_of), 2, span, visitors + i);
-        else ROM_WITH_SIZE(size, AT(rom_visit_span_of), 1, span, visitors + i);
+        for (int64_t next = i + n; next < i + n + ROM_SHARERS && next < n_visitors; next++)
+            __builtin_prefetch(visitors[next].list), __builtin_prefetch(visitors[next].tables);
+        if (n == ROM_SHARERS) ROM_WITH_SIZE(size, AT(rom_visit_span_of), ROM_SHARERS, span, rows, visitors + i);
+        else if (n == 2) ROM_WITH_SIZE(size, AT(rom_visit_span_of), 2, span, rows, visitors + i);
+        else ROM_WITH_SIZE(size, AT(rom_visit_span_of), 1, span, rows, visitors + i);
     }
 }
 

@@ -7,9 +7,12 @@
     for (int j = 0; i + j < width; j++) sums[j] += (double)x[i + j] * x[i + j];                \
     for (int half = 8; half; half /= 2)                                                        \
         for (int j = 0; j < half; j++) sums[j] += sums[j + half];                              \
+    if (sizeof(type) == 8 && sums[0] < 0x1p-900 && !origin) return rom_ingest_tiny(row, width, normalize, out); \
     double length = sqrt(sums[0]), gain = normalize && length > 0 ? 1 / length : 1;            \
     if (origin)                                                                                \
         for (i = 0; i < width; i++) out[i] = (float)(x[i] - origin[i]);                        \
+    else if (gain == 1)                                                                        \
+        for (i = 0; i < width; i++) out[i] = (float)x[i];                                      \
     else                                                                                       \
         for (i = 0; i < width; i++) out[i] = (float)(x[i] * gain);                             \
     return length

@@ -51,12 +51,12 @@ ROM_FUNCTION __attribute__((noinline)) void AT(rom_make_room)(rom_shortlist *lis
     if (list->n > 2 * list->want) AT(rom_shrink)(list, list->want + list->want / 4 + 2);
 }
 
-/* Offers the scores of slots first .. first + 15, of which `valid` marks those in use. */
-ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, uint32_t first) {
+/* Offers 16 scores, of which `valid` marks those in use. `slots` holds integers, as raw bits. */
+ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, lanes slots) {
     unsigned mask = v_at_most(scores, v_all(list->cut)) & valid;
     if (!mask) return;
     int64_t n = list->n;
-    v_keep(list->scores + n, scores, mask), v_keep((float *)list->slots + n, v_count_from(first), mask);
+    v_keep(list->scores + n, scores, mask), v_keep((float *)list->slots + n, slots, mask);
     list->n = n += __builtin_popcount(mask);
     if (n >= list->limit) AT(rom_make_room)(list);
 }
@@ -66,7 +66,7 @@ ROM_FUNCTION void AT(rom_offer_dots)(rom_shortlist *list, const float *dots, con
                                      int64_t n, uint32_t first) {
     for (int64_t i = 0; i < n; i += 16)
         AT(rom_offer)(list, v_fma(v_all(-2), v_load(dots + i), v_load(add + i / 16 * stride)), rom_first_lanes(n - i),
-                      first + (uint32_t)i);
+                      v_count_from(first + (uint32_t)i));
 }
 
 /* Leaves the best `want` items, with rows in place of slots and the scores padded with infinity. */

@@ -1,0 +1,142 @@
+"""Measures an index against exact search."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.search import Searcher
+from .._projection.gram import relative_gram_error
+from .._vectors import Array, Vectors, chunk_rows
+from .batches import Settings, scope_without, search_rows
+from .bitmap import NO_ROWS
+from .corpus import N_QUERIES, no_farther, other_columns
+from .crew import Crew
+from .encoding import Source, sample_places
+from .fields import tree_bytes
+from .searching import nearest
+from .state import State
+from .store import Store
+
+_GRAM_ROWS = 550
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What `Index.evaluate` measured.
+
+    Attributes
+    ----------
+    recall : float
+        The share of returned rows that are no farther than the true k-th neighbour.
+    gram_error : float
+        The relative error of the dot products that the index's codes estimate, among up to 550 rows.
+    queries_per_second : float
+        For one batch on one thread.
+    bytes_per_vector : float
+    """
+
+    __module__ = "romindex"
+
+    recall: float
+    gram_error: float
+    queries_per_second: float
+    bytes_per_vector: float
+
+
+def evaluate(state: State, queries: Vectors | None, k: int, data: Vectors | None, crew: Crew) -> Evaluation:
+    live = state.live_rows()
+    if len(live) < 1 + (queries is None) or (queries is not None and not len(queries)):
+        raise ValueError("evaluate needs at least one query and one other row")
+    originals = _originals(state, live, data)
+    rng = np.random.default_rng(0)
+    own = sample_places(len(live), N_QUERIES, originals.width, rng) if queries is None else None
+    if queries is None:
+        assert own is not None
+        queries = Vectors(state.space.vectors(originals.take(own)))
+    k = min(k, len(live) - (own is not None))
+    depth = k + (own is not None)
+
+    start = time.perf_counter()
+    rows = nearest(state, state.scope, queries, depth, state.recipe.recall, 1.0, Crew())[0]
+    seconds = time.perf_counter() - start
+
+    found = np.searchsorted(live, rows)
+    best = _exact(state, originals, queries, depth, crew)
+    if own is not None:
+        found = np.take_along_axis(found, other_columns(found, own), 1)
+        best = np.take_along_axis(best, other_columns(best, own), 1)
+    hits = 0
+    for i in range(len(queries)):
+        query = state.space.rows(queries, i, i + 1)[0]
+        hits += count_hits(state.space.metric, query, originals.take(found[i]), originals.take(best[i]))
+    gram_error = _gram_error(
+        state, live, originals, sample_places(len(live), _GRAM_ROWS, originals.width, rng), crew
+    )
+    return Evaluation(
+        hits / found.size, gram_error, len(queries) / seconds, tree_bytes(state.dump()) / len(live)
+    )
+
+
+def count_hits(metric: str, query: Array, found: Array, best: Array) -> int:
+    """How many vectors `found` are no farther than the farthest of the `best`, so that ties count."""
+    distances = _distances(metric, query, np.concatenate([found, best]))
+    return int(no_farther(distances[: len(found)], distances[len(found) :].max()).sum())
+
+
+def _originals(state: State, live: Array, data: Vectors | None) -> Source:
+    """The live rows at the best precision there is."""
+    if data is not None:
+        if len(data) != len(live):
+            raise ValueError(
+                f"data must hold the index's {len(live):,} rows in the order of its ids, not {len(data):,}"
+            )
+        return Source.of_vectors(data, state.space)
+    store = state.store_for("evaluate without data")
+
+    def take(places: Array) -> Array:
+        return store.rows(live[places]) * ~np.isin(live[places], state.blanks)[:, None]
+
+    return Source(len(live), store.width, lambda start, stop: take(np.arange(start, stop)), take)
+
+
+def _exact(state: State, source: Source, queries: Vectors, k: int, crew: Crew) -> Array:
+    """Exact search of a source, a chunk at a time."""
+    rows, distances = np.zeros((len(queries), 0), np.int64), np.zeros((len(queries), 0))
+    for start in range(0, source.n_rows, step := 8 * chunk_rows(source.width)):
+        chunk = source.read(start, min(start + step, source.n_rows))
+        blanks = np.flatnonzero(~chunk.any(axis=1) & (state.space.metric == "cosine"))
+        searcher = Searcher(state.space.view, Store.of(chunk).view, None, len(chunk))
+        found, measured = search_rows(
+            searcher, scope_without(NO_ROWS, len(chunk), blanks), queries, k, Settings(), crew
+        )
+        rows, distances = np.hstack([rows, found + start]), np.hstack([distances, measured])
+        order = np.argsort(distances, axis=1, kind="stable")[:, :k]
+        rows, distances = np.take_along_axis(rows, order, 1), np.take_along_axis(distances, order, 1)
+    return rows
+
+
+def _distances(metric: str, query: Array, rows: Array) -> Array:
+    query, rows = query.astype(np.float64), rows.astype(np.float64)
+    if metric == "l2":
+        return np.linalg.norm(rows - query, axis=1)
+    if metric == "ip":
+        return -(rows @ query)
+    sizes = np.linalg.norm(query) * np.linalg.norm(rows, axis=1)
+    return 1 - rows @ query / np.where(sizes > 0, sizes, 1)
+
+
+def _gram_error(state: State, live: Array, originals: Source, places: Array, crew: Crew) -> float:
+    """From the distances that the finder alone gives, or for exact search, the store."""
+    vectors = state.space.vectors(originals.take(places)).astype(np.float64)
+    searcher = state.searcher if state.finder is None else state.searcher_in(state.space, None)
+    rows, found = search_rows(
+        searcher, state.scope_of(live[places]), Vectors(vectors), len(places), Settings(), crew
+    )
+    distances = np.take_along_axis(found, np.argsort(rows, axis=1), 1)
+    exact = vectors @ vectors.T
+    if state.space.metric == "l2":
+        estimated = (np.diag(exact)[:, None] + np.diag(exact) - distances**2) / 2
+    else:
+        estimated = (state.space.metric == "cosine") - distances
+    return relative_gram_error(lambda i, j: exact[i, j], lambda i, j: estimated[i, j], len(places))

@@ -1,0 +1,324 @@
+"""The public `Index`."""
+
+import io
+import os
+import threading
+import weakref
+from typing import Any
+
+import numpy as np
+
+from .._arguments import positive_number, real_number, whole_number
+from .._kernels.search import Scope
+from .._progress import Progress
+from .._projection import Projection
+from .._threads import thread_count
+from .._vectors import Array, Vectors
+from . import bitmap, searching, training, updates
+from .answers import Neighbors
+from .crew import Crew
+from .evaluation import Evaluation, evaluate
+from .fields import tree_bytes
+from .files import File, load_state, save_state
+from .ids import as_ids
+from .limits import MAX_K
+from .recipe import DEFAULT_RECALL, checked_recall
+from .state import State
+
+
+class Index:
+    """A searchable collection of vectors. Make one with `romindex.build` or `romindex.load`.
+
+    Any number of threads may search while others add and remove: each search sees a whole state.
+    """
+
+    __module__ = "romindex"
+
+    def __init__(self, state: State) -> None:
+        if not isinstance(state, State):
+            raise TypeError("make an index with romindex.build(data) or romindex.load(path)")
+        self._state = state
+        self._make_locks()
+        _INDEXES.add(self)
+
+    def search(
+        self,
+        queries: Any,
+        k: int = 10,
+        *,
+        recall: float | None = None,
+        effort: float = 1.0,
+        allow: Any = None,
+        threads: int | None = None,
+    ) -> Neighbors:
+        """Find each query's `k` nearest rows.
+
+        Parameters
+        ----------
+        queries : array-like of shape (n, dim) or (dim,)
+        k : int, default 10
+        recall : float, optional
+            Overrides the target that the index was built or tuned for.
+        effort : float, default 1
+            Scales the work that the target needs.
+        allow : collection of ids, optional
+            Return only these. Ids that the index does not hold are ignored.
+        threads : int, optional
+            By default, the cores this process may use. Answers depend on neither threads nor batch.
+
+        Returns
+        -------
+        Neighbors
+            `ids` and `distances` of shape (n, k) or (k,), nearest first, ties by insertion order.
+        """
+        state = self._state
+        found = state.shortcut.search(queries, k, recall, effort, threads) if allow is None else None
+        if found is not None:
+            return found if state.ids.text is None else Neighbors(state.ids.of_rows(found[0]), found[1])
+
+        state, scope = self._scope(allow)
+        count, scale = whole_number("k", k, most=MAX_K), positive_number("effort", effort)
+        target = state.recipe.recall if recall is None else checked_recall(recall)
+        vectors = Vectors(queries, self.dim, "queries")
+        if recall is None or not searching.warn_if_unreachable(state, count, target, stacklevel=2):
+            state.shortcut.remember(
+                count, None if recall is None else target, scale, state.settings(count, target, scale)
+            )
+        rows, distances = searching.nearest(
+            state, scope, vectors, count, target, scale, Crew(thread_count(threads))
+        )
+        ids = state.ids.of_rows(rows)
+        return Neighbors(ids[0], distances[0]) if vectors.single else Neighbors(ids, distances)
+
+    def search_radius(
+        self,
+        queries: Any,
+        radius: float,
+        *,
+        recall: float | None = None,
+        effort: float = 1.0,
+        allow: Any = None,
+        threads: int | None = None,
+    ) -> Any:
+        """Find the rows at a distance of at most `radius`. The keywords are those of `search`.
+
+        Returns
+        -------
+        Neighbors for a 1-D query, else a list with one for each query.
+        """
+        state, scope = self._scope(allow)
+        radius, effort = real_number("radius", radius), positive_number("effort", effort)
+        target = state.recipe.recall if recall is None else checked_recall(recall)
+        vectors = Vectors(queries, self.dim, "queries")
+        if recall is not None:
+            searching.warn_if_unreachable(state, 10, target, stacklevel=2)
+        answers = searching.within(state, scope, vectors, radius, target, effort, Crew(thread_count(threads)))
+        return answers[0] if vectors.single else answers
+
+    def add(
+        self, vectors: Any, ids: Any = None, *, replace: bool = False, threads: int | None = None
+    ) -> Array:
+        """Add vectors, all or none, and return their ids.
+
+        Parameters
+        ----------
+        vectors : array-like of shape (n, dim) or (dim,)
+        ids : integers or strings, optional
+            By default, counting on from the largest ever used. An index of strings needs them.
+        replace : bool, default False
+            Let an id that the index holds name its new vector, rather than raise ValueError.
+        threads : int, optional
+        """
+        batch, threads = Vectors(vectors, self.dim), thread_count(threads)
+        with self._writing, Progress(None) as progress:
+            updates.check_room(len(self._state.ids) + len(batch))
+            new_ids = self._state.ids.for_new_rows(ids, len(batch))
+            state, rows = self._find(new_ids[: 0 if ids is None else None])
+            if not replace and (rows >= 0).any():
+                row = int(np.argmax(rows >= 0))
+                raise ValueError(
+                    f"row {row} has the id {new_ids.tolist()[row]!r}, which the index already holds: "
+                    "pass replace=True to replace it"
+                )
+            if len(batch):
+                grown = updates.with_added(state, batch, new_ids, rows[rows >= 0], Crew(threads, progress))
+                searching.warn_if_newly_unreachable(state, grown, stacklevel=2)  # which a filter may raise
+                self._state = grown
+        return new_ids.copy()
+
+    def remove(self, ids: Any) -> int:
+        """Remove the rows with these ids, and return how many were present."""
+        with self._writing, Progress(None) as progress:
+            state, rows = self._find(as_ids(ids))
+            rows = bitmap.distinct(rows[rows >= 0])
+            self._state = updates.with_removed(state, rows, Crew(thread_count(None), progress))
+        return len(rows)
+
+    def get(self, ids: Any) -> Array:
+        """The stored vectors with these ids: as precise as the store, and of unit length under cosine.
+
+        One id gives a 1-D vector. An id that the index does not hold raises KeyError.
+        """
+        wanted = as_ids(ids)
+        state, rows = self._find(wanted)
+        state.store_for("get")
+        if (rows < 0).any():
+            raise KeyError(f"the index has no id {wanted.tolist()[int(np.argmax(rows < 0))]!r}")
+        vectors = state.vectors(rows, "get")
+        return vectors[0] if np.isscalar(ids) or getattr(ids, "shape", None) == () else vectors
+
+    def tune(self, queries: Any, recall: float = DEFAULT_RECALL) -> None:
+        """Calibrate again on your own queries, and make `recall` the target.
+
+        Use it when queries are unlike the rows. A few hundred are enough; fewer widen the safety margin.
+        It holds until the index next partitions itself afresh.
+        """
+        vectors, target = Vectors(queries, self.dim, "queries"), checked_recall(recall)
+        with self._writing, Progress(None) as progress:
+            tuned = training.tuned(self._state, vectors, target, Crew(thread_count(None), progress))
+            searching.warn_if_unreachable(tuned, 10, target, stacklevel=2)
+            self._state = tuned
+
+    def compact(self) -> None:
+        """Drop removed rows and partition afresh. An index also does this by itself as it changes."""
+        with self._writing, Progress(None) as progress:
+            self._state = training.retrained(self._state, Crew(thread_count(None), progress))
+
+    def evaluate(self, queries: Any = None, k: int = 10, *, data: Any = None) -> Evaluation:
+        """Measure recall, Gram error, speed and size.
+
+        Parameters
+        ----------
+        queries : array-like of shape (n, dim), optional
+            By default up to 1,000 of the rows, each left out of its own answer.
+        k : int, default 10
+        data : array-like of shape (len(index), dim), optional
+            The original vectors, in the order of `ids`. Without them the store counts as the truth.
+
+        Returns
+        -------
+        Evaluation
+            With `recall`, `gram_error`, `queries_per_second` and `bytes_per_vector`.
+        """
+        asked = None if queries is None else Vectors(queries, self.dim, "queries")
+        originals = None if data is None else Vectors(data, self.dim, "data")
+        return evaluate(
+            self._state, asked, whole_number("k", k, most=MAX_K), originals, Crew(thread_count(None))
+        )
+
+    def save(self, path: File) -> None:
+        """Write the index to a path or a binary file. A file at the path is replaced whole or not at all."""
+        save_state(self._state, path)
+
+    @property
+    def ids(self) -> Array:
+        """The ids of all rows, in the order they came."""
+        state = self._state
+        return state.ids.of_rows(state.live_rows())
+
+    @property
+    def dim(self) -> int:
+        """The width of the vectors."""
+        return self._state.space.width
+
+    @property
+    def metric(self) -> str:
+        """One of "l2", "cosine" and "ip"."""
+        return self._state.space.metric
+
+    @property
+    def kind(self) -> str:
+        """The finder now in use: "cells", "exact", "ojlt" or "sign"."""
+        finder = self._state.finder
+        return "exact" if finder is None else finder.kind
+
+    @property
+    def store(self) -> str:
+        """The store now in use: "int4", "int8", "float16", "float32" or "none"."""
+        store = self._state.store
+        return "none" if store is None else store.format
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of the index's arrays. Its file is a few kilobytes larger."""
+        return tree_bytes(self._state.dump())
+
+    @property
+    def projection(self) -> Projection | None:
+        """The random projection behind the codes. None for exact search, and for cells on a dense head."""
+        finder = self._state.finder
+        return None if finder is None else finder.projection
+
+    @property
+    def expected_recall(self) -> float:
+        """The recall at k=10 that calibration predicts for a search with the defaults."""
+        state = self._state
+        return state.calibration.expected_recall(10, state.recipe.recall)
+
+    def __len__(self) -> int:
+        return len(self._state)
+
+    def __contains__(self, id: object) -> bool:
+        try:
+            return bool(self._find(as_ids([id]))[1][0] >= 0)
+        except ValueError:
+            return False
+
+    def __repr__(self) -> str:
+        return (
+            f"<romindex.Index of {len(self):,} vectors: dim={self.dim}, metric={self.metric!r}, "
+            f"kind={self.kind!r}, store={self.store!r}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.save(file := io.BytesIO())
+        file.seek(0)
+        return load, (file,)
+
+    def _make_locks(self) -> None:
+        self._writing = threading.Lock()
+        self._naming = threading.Lock()  # guards the table from ids to rows
+
+    def _find(self, ids: Array, name: str = "ids") -> tuple[State, Array]:
+        """The newest state, and the row of each id in it, or -1."""
+        with self._naming:
+            state = self._state
+            state.ids.check_kind(ids, name)
+            return state, state.rows_of(ids) if len(ids) else np.zeros(0, np.int64)
+
+    def _scope(self, allow: Any) -> tuple[State, Scope]:
+        if allow is None:
+            return (state := self._state), state.scope
+        state, rows = self._find(as_ids(allow, "allow"), "allow")
+        return state, state.scope_of(rows[rows >= 0])
+
+
+def load(path: File, *, mmap: bool = False) -> Index:
+    """Read a saved index.
+
+    Parameters
+    ----------
+    path : path or binary file
+    mmap : bool, default False
+        Map the file rather than read it. Loading is then instant and searches read only what they need,
+        but the checksums are not checked. Changes to a mapped index stay in memory until it is saved.
+        Saving to the same path is safe. Writing into the file itself, as `open(path, "wb")` does, is not.
+
+    Raises
+    ------
+    IndexFileError
+        If the file is truncated, altered, foreign, or from a newer release.
+    """
+    return Index(load_state(path, bool(mmap)))
+
+
+def _renew_locks() -> None:
+    """A thread that held a lock does not exist in a forked child."""
+    for index in _INDEXES:
+        index._make_locks()
+
+
+load.__module__ = "romindex"  # pickles name it
+_INDEXES: "weakref.WeakSet[Index]" = weakref.WeakSet()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)

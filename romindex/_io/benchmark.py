@@ -1,0 +1,62 @@
+"""What an ann-benchmarks file says beside its vectors."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from .._vectors import Array
+from .arrays import as_matrix
+from .hdf5 import SIGNATURE, load_dataset, open_hdf5
+from .source import Options, Path, reading
+
+_METRICS = {
+    **dict.fromkeys(("euclidean", "l2"), "l2"),
+    **dict.fromkeys(("angular", "cosine", "normalized"), "cosine"),
+    **dict.fromkeys(("ip", "dot"), "ip"),
+}
+
+
+class Benchmark(NamedTuple):
+    """Each part is None where the file lacks it."""
+
+    distance: str | None  # the file's own word
+    metric: str | None  # ours for it; None also where we have no such metric
+    queries: Array | None
+    neighbors: Array | None  # int64 row numbers in "train", nearest first
+    distances: Array | None  # float64, by the file's own definition
+
+
+def read_benchmark(path: Path) -> Benchmark | None:
+    """None unless `path` is an HDF5 file with a "train" array."""
+    if os.path.exists(path) and not os.path.isfile(path):  # looking into a pipe would empty it
+        return None
+    with reading(path, Options()) as source:
+        if source.suffix not in (".hdf5", ".h5", ".hdf") and source.open().read(8) != SIGNATURE:
+            return None
+        with open_hdf5(source) as file:
+            if not getattr(file.get("train"), "shape", None):
+                return None
+            n_rows, width = file["train"].shape[0], file["train"].shape[-1]
+            word = file.attrs.get("distance")
+            queries, neighbors, distances = (
+                as_matrix(load_dataset(source, file[name]), f"the array {name!r}")
+                if hasattr(file.get(name), "shape")
+                else None
+                for name in ("test", "neighbors", "distances")
+            )
+        if queries is not None and queries.shape[1] != width:
+            raise ValueError(f"'test' has width {queries.shape[1]}, but 'train' has width {width}")
+        if neighbors is not None:
+            if queries is None or len(neighbors) != len(queries):
+                raise ValueError("'neighbors' does not have one row for each query in 'test'")
+            if neighbors.dtype.kind not in "iu" or ((neighbors < 0) | (neighbors >= n_rows)).any():
+                raise ValueError(f"'neighbors' holds values that are not among the {n_rows:,} row numbers")
+            neighbors = np.array(neighbors, np.int64)
+        if distances is not None:
+            if neighbors is not None and distances.shape != neighbors.shape:
+                raise ValueError(f"'distances' has shape {distances.shape}, 'neighbors' {neighbors.shape}")
+            distances = np.array(distances, np.float64)
+        if word is not None:
+            word = word.decode() if isinstance(word, bytes) else str(word)
+        return Benchmark(word, _METRICS.get(str(word).lower()), queries, neighbors, distances)

@@ -1,0 +1,129 @@
+"""Tells a table's title lines and header from its first row of data."""
+
+import collections
+import re
+from typing import NamedTuple
+
+from .cells import INTEGER, kind_of
+from .columns import is_usual_name
+from .lines import as_name
+from .source import Source
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+_LONG_COUNT = 8  # a row of data is unlikely to count 0, 1, 2, ... this far
+
+
+class Top(NamedTuple):
+    names: list[str] | None
+    start: int  # the position of the first row of data
+
+
+def find_top(source: Source, rows: list[Row], delimiter: str) -> Top:
+    wanted = source.options.header
+    rows = rows[:60]
+    kinds = [[kind_of(cell) for cell in cells] for _, cells in rows]
+    counts = [row.count("number") + row.count("vector") for row in kinds]
+    if not any(counts):
+        if len(rows) > 1 and (wanted is not None or source.options.vector_column is not None):
+            return Top(None if wanted is False else rows[0][1], int(wanted is not False))
+        raise ValueError(f"there are no rows of numbers, from line {rows[0][0]} on")
+    # A typical row of data has the commonest shape among those with numbers; the latest wins a tie.
+    shapes = [(len(row), row.count("text")) for row in kinds]
+    votes = collections.Counter(
+        shape for shape, count in zip(shapes[::-1], counts[::-1], strict=True) if count
+    )
+    model = kinds[max(at for at, n in enumerate(counts) if n and shapes[at] == votes.most_common(1)[0][0])]
+    data = [at for at, row in enumerate(kinds) if counts[at] and not _is_prose(row, model, rows[at][1])]
+    # Details such as "Rows,3" may stand above a line that is all names.
+    above = kinds[: kinds.index(model)]
+    names = next((at for at, row in enumerate(above) if row[1:] == ["text"] * (len(model) - 1)), 0)
+    first = next(at for at in data if at >= names)
+    first = _back_over_data(kinds, first, model)
+    names_at = None
+    if wanted is not False:
+        names_at = _line_of_names(rows[:first], len(rows[first][1]), delimiter)
+        if names_at is None and (wanted or _names_with_numbers(source, rows[first:], delimiter)):
+            names_at = first
+    top = first if names_at is None else names_at
+    if wanted is False:
+        top = next(at for at, (_, cells) in enumerate(rows) if len(cells) == len(model) or at == first)
+    if top:
+        source.note(f"passed over the text above line {rows[top][0]}")
+    if wanted is None:
+        source.note("no header" if names_at is None else f"header on line {rows[top][0]}")
+    if names_at is None:
+        return Top(None, top)
+    return Top([as_name(cell) for cell in _uncommented(rows[top][1], delimiter)], top + 1)
+
+
+def _is_prose(kinds: list[str], model: list[str], cells: list[str]) -> bool:
+    """Whether a row with a number in it is a title, such as "Exported in 2024", rather than bad data."""
+    if kinds == model:
+        return False
+    numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind in ("number", "vector")]
+    few = len(numbers) < model.count("number") and 2 * len(numbers) <= len(numbers) + kinds.count("text")
+    wordy = kinds.count("text") > model.count("text") and sum(map(bool, cells)) != len(model)
+    comment = cells[0].startswith("#") and len(cells) != len(model)
+    return comment or (kinds[0] == "text" and wordy and few)
+
+
+def _back_over_data(kinds: list[list[str]], first: int, model: list[str]) -> int:
+    """A row such as "a,nan,nan" has no number, but is data all the same."""
+    while first and len(kinds[first - 1]) == len(model):
+        pairs = zip(kinds[first - 1], model, strict=True)
+        if any(kind != "missing" for kind, below in pairs if below in ("number", "vector")):
+            break
+        first -= 1
+    return first
+
+
+def _uncommented(cells: list[str], delimiter: str) -> list[str]:
+    """np.savetxt puts "# " before its header."""
+    if delimiter == " " and cells[0] == "#":
+        return cells[1:]
+    return [re.sub(r"^# *(?=\S)", "", cells[0]), *cells[1:]]
+
+
+def _line_of_names(above: list[Row], width: int, delimiter: str) -> int | None:
+    """Which of the lines above the data is the header."""
+    lines = [_uncommented(cells, delimiter) for _, cells in above]
+    filled = [sum(map(bool, cells)) for cells in lines]
+    fitting = [at for at, cells in enumerate(lines) if len(cells) == width and (filled[at] > 1 or width < 3)]
+    if delimiter == " ":  # a title may well have as many words as there are columns
+        return len(lines) - 1 if len(lines) - 1 in fitting else None
+    if fitting:  # group names above the header are fewer than its names; units below it are refused as data
+        return max(fitting, key=lambda at: len(set(lines[at]) - {""}))
+    if lines and filled[-1] > 1 and filled[-1] >= width - 2 and not above[-1][1][0].startswith("#"):
+        raise ValueError(
+            f"line {above[-1][0]} has {len(lines[-1])} names, but the row below has {width} cells: "
+            "correct the header, or pass over it with the skip_lines option"
+        )
+    return None
+
+
+def _names_with_numbers(source: Source, rows: list[Row], delimiter: str) -> bool:
+    """Whether the first row is a header although it has numbers, as pandas' 0, 1, 2, ... has."""
+    (line, cells), below = rows[0], [cells for _, cells in rows[1:] if len(cells) == len(rows[0][1])]
+    places = [at for at, cell in enumerate(cells) if kind_of(cell) in ("number", "vector")]
+    if not below or not places:
+        return False
+    whole = all(INTEGER.fullmatch(cells[at]) for at in places)
+    if any(map(is_usual_name, cells)) and (whole or delimiter != " "):  # GloVe has the word "id" too
+        return True
+    if not whole or len(cells[places[0]]) > 1:
+        return False
+    start, length = int(cells[places[0]]), len(places)
+    if start > 1 or [cells[at] for at in places] != [str(start + step) for step in range(length)]:
+        return False
+    if [below[0][at] for at in places] == [str(start + length + step) for step in range(length)]:
+        return False  # the data itself counts on
+    fractions = not any(INTEGER.fullmatch(row[at]) for row in below for at in places)
+    if not cells[0] or length >= _LONG_COUNT or (fractions and start == 0 and length > 1):
+        return True
+    if length > 2 and (start == 0 or (fractions and len(below) > 2)):
+        raise ValueError(
+            f"line {line} counts {start}, {start + 1}, {start + 2}, so it could be column names or a "
+            "vector: say which with the header option"
+        )
+    return False

@@ -1,0 +1,62 @@
+"""Ids as files hold them, made into int64 or str."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._vectors import Array
+from .source import shown
+
+_PLAIN_INTEGER = re.compile(r"0|[1-9][0-9]{0,18}")
+_LARGEST = 2**63 - 1
+
+
+def strings(values: Iterable[object]) -> Array:
+    return np.fromiter(map(str, values), object)
+
+
+def from_text(cells: Sequence[str]) -> Array:
+    """Integers only where `str` gives every cell back, so 007 and +7 stay text."""
+    if all(map(_PLAIN_INTEGER.fullmatch, cells)):
+        numbers = list(map(int, cells))
+        if max(numbers, default=0) <= _LARGEST:
+            return np.array(numbers, np.int64)
+    return strings(cells)
+
+
+def from_array(values: Array) -> Array:
+    """Ids that have a type already: strings stay strings."""
+    kind = values.dtype.kind
+    if kind in "iu":
+        return strings(values) if int(values.max(initial=0)) > _LARGEST else np.array(values, np.int64)
+    if kind == "f":
+        exact = (values == np.rint(values)) & (np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1))
+        if not exact.all():
+            raise ValueError(f"the id {values[~exact][0]} is neither an exact integer nor a string")
+        return np.array(values, np.int64)
+    items = values.tolist()
+    for item in items:
+        if not isinstance(item, str | bytes):
+            raise ValueError(f"the id {shown(item)} is neither an integer nor a string")
+    try:
+        return strings(item.decode() if isinstance(item, bytes) else item for item in items)
+    except UnicodeDecodeError as error:
+        raise ValueError(f"the id {shown(error.object)} is not UTF-8 text") from error
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    if any(part.dtype == object for part in parts):
+        parts = [part if part.dtype == object else strings(part.tolist()) for part in parts]
+    return np.concatenate(parts) if parts else np.empty(0, np.int64)
+
+
+def first_repeat(ids: Array) -> tuple[int, int] | None:
+    """The positions of the first id to come again."""
+    if ids.dtype == object:
+        if len(set(ids)) == len(ids):
+            return None
+    elif np.diff(np.sort(ids)).all():
+        return None
+    seen: dict[object, int] = {}
+    return next((seen[id_], at) for at, id_ in enumerate(ids) if seen.setdefault(id_, at) != at)
