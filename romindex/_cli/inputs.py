@@ -4,12 +4,11 @@ import argparse
 import contextlib
 import io
 import os
-import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._index import Index, load
-from .._index.archive import blaming
+from .._index.archive import verify_checksums
 from .._io import read_vectors
 from .._io.benchmark import Benchmark, read_benchmark
 from .._io.id_list import read_ids
@@ -80,9 +79,7 @@ def open_index(path: str, *, check: bool = False) -> Index:
     with open(_real(path), "rb") as file:
         index = load(file, mmap=True)
         if check or os.fstat(file.fileno()).st_size <= _QUICK_TO_CHECK:
-            with blaming(path), zipfile.ZipFile(file) as archive:
-                if (member := archive.testzip()) is not None:
-                    raise ValueError(f"{member} does not match its checksum")
+            verify_checksums(file, path)
     return index
 
 

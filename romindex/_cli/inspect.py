@@ -16,7 +16,7 @@ def info(args: argparse.Namespace) -> None:
         "kind": index.kind,
         "store": index.store,
         "ids": "string" if inputs.has_text_ids(index) else "integer",
-        "target_recall": index._state.recipe.recall,
+        "target_recall": index.target_recall,
         "expected_recall": index.expected_recall,
         "bytes": index.nbytes,
         "bytes_per_vector": index.nbytes / len(index) if len(index) else None,

@@ -4,7 +4,9 @@ import contextlib
 import re
 import sys
 
-_READING = "format|key|id_column|vector_column|skip_columns|delimiter|decimal|header|skip_lines|encoding"
+from .flags import READING_OPTIONS
+
+_READING = "|".join(("format", *READING_OPTIONS))
 _VALUED = (
     "k|recall|effort|radius|threads|seed|n_bits|n_components|n_cells|spill|blocks|sample|repeats"
     "|delimiter|skip_lines"

@@ -2,8 +2,8 @@
 
 import argparse
 import contextlib
+import fcntl
 import os
-import sys
 import time
 from collections.abc import Iterator
 
@@ -105,11 +105,9 @@ def _editing(path: str) -> Iterator[Index]:
 @contextlib.contextmanager
 def _turn_at(path: str) -> Iterator[None]:
     """Commands that change one file take turns, or the last to save would undo the others."""
-    if sys.platform == "win32" or not os.path.isfile(path):
+    if not os.path.isfile(path):
         yield
         return
-    import fcntl
-
     while True:
         with open(path, "rb") as file:
             with contextlib.suppress(OSError):  # some network file systems have no locks

@@ -9,7 +9,7 @@ import numpy as np
 from .._arguments import one_of, positive_number
 from .._projection import Projection, errors, gram
 from .._projection.dense import DENSE_MATRICES
-from .._projection.product import COMPLEX_MATRICES
+from .._projection.product import outputs_per_row
 from .._projection.projection import MATRICES
 from .._projection.structures import MAX_ORDER, least_order
 from .._vectors import Array
@@ -106,7 +106,7 @@ def components_for(X: Any, gram_error: float, matrix: str = "rademacher", kernel
     one_of("matrix", matrix, MATRICES)
     vectors = some_vectors(X)
     if one_of("kernel", kernel, errors.KERNELS) == "angular":
-        return _least_copies(one_bit_error(vectors) / math.sqrt(1 + (matrix in COMPLEX_MATRICES)), target)
+        return _least_copies(one_bit_error(vectors) / math.sqrt(outputs_per_row(matrix)), target)
 
     sums = DotSums.of(vectors)
     order = vectors.width if matrix in DENSE_MATRICES else least_order(vectors.width)

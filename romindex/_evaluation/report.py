@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from .._extras import require
-from .._projection.product import COMPLEX_MATRICES
+from .._projection.product import outputs_per_row
 from .._projection.projection import MATRICES
 
 _HEADINGS = {
@@ -25,7 +25,7 @@ _ROUNDING_ERROR = 1e-5
 
 
 class Report:
-    """What `compare` found. It prints as a table that ends with `summary`.
+    """What `compare` found. Only that makes one. It prints as a table that ends with `summary`.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class Report:
 
     def _gaussian_beside(self, rival: dict[str, Any]) -> dict[str, Any]:
         """The measured Gaussian row with as many outputs, or else its closed form."""
-        n_outputs = rival["n_components"] * (2 if rival["matrix"] in COMPLEX_MATRICES else 1)
+        n_outputs = rival["n_components"] * outputs_per_row(rival["matrix"])
         for row in self.rows:
             if row["matrix"] == "gaussian" and row["n_components"] == n_outputs:
                 return row

@@ -101,6 +101,13 @@ def read_archive(file: IO[bytes], name: str, mapped: bool) -> Tree:
         return tree
 
 
+def verify_checksums(file: IO[bytes], name: str) -> None:
+    """What mapping skips, a piece at a time."""
+    with blaming(name), zipfile.ZipFile(file) as archive:
+        if (member := archive.testzip()) is not None:
+            raise ValueError(f"{member} does not match its checksum")
+
+
 @contextlib.contextmanager
 def blaming(name: str) -> Iterator[None]:
     """Reports whatever goes wrong in making sense of a file as damage to it."""

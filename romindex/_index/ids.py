@@ -44,6 +44,12 @@ def as_ids(given: Any, name: str = "ids") -> Array:
     raise ValueError(f"{name} must be all integers or all strings, but row {place} has {value!r}")
 
 
+def refuse_other_kind(ids: Array, has_strings: bool, name: str) -> None:
+    if len(ids) and (ids.dtype == object) != has_strings:
+        kind = "string" if has_strings else "integer"
+        raise ValueError(f"this index has {kind} ids, so {name} cannot hold {ids[:1].tolist()[0]!r}")
+
+
 class _Directory:
     """Maps ids to their newest rows. It is filled on first use, and only from published rows."""
 
@@ -69,10 +75,8 @@ class Ids:
         return self.n_plain + len(self.values)
 
     def check_kind(self, ids: Array, name: str = "ids") -> None:
-        is_settled = self.text is not None or self.next_id > 0
-        if len(ids) and is_settled and (ids.dtype == object) != (self.text is not None):
-            kind = "integer" if self.text is None else "string"
-            raise ValueError(f"this index has {kind} ids, so {name} cannot hold {ids[:1].tolist()[0]!r}")
+        if self.text is not None or self.next_id > 0:
+            refuse_other_kind(ids, self.text is not None, name)
 
     def for_new_rows(self, given: Any, count: int) -> Array:
         """The ids of `count` new rows, checked among themselves."""

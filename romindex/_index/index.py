@@ -250,6 +250,11 @@ class Index:
         return None if finder is None else finder.projection
 
     @property
+    def target_recall(self) -> float:
+        """The recall that a search aims at by default, as given to `build` or `tune`."""
+        return self._state.recipe.recall
+
+    @property
     def expected_recall(self) -> float:
         """The recall at k=10 that calibration predicts for a search with the defaults."""
         state = self._state

@@ -8,7 +8,8 @@ import numpy as np
 from .._vectors import Array
 from .arrays import as_matrix
 from .hdf5 import SIGNATURE, load_dataset, open_hdf5
-from .source import Options, Path, reading
+from .options import Options
+from .source import Path, reading
 
 _METRICS = {
     **dict.fromkeys(("euclidean", "l2"), "l2"),
@@ -24,7 +25,6 @@ class Benchmark(NamedTuple):
     metric: str | None  # ours for it; None also where we have no such metric
     queries: Array | None
     neighbors: Array | None  # int64 row numbers in "train", nearest first
-    distances: Array | None  # float64, by the file's own definition
 
 
 def read_benchmark(path: Path) -> Benchmark | None:
@@ -39,11 +39,11 @@ def read_benchmark(path: Path) -> Benchmark | None:
                 return None
             n_rows, width = file["train"].shape[0], file["train"].shape[-1]
             word = file.attrs.get("distance")
-            queries, neighbors, distances = (
+            queries, neighbors = (
                 as_matrix(load_dataset(source, file[name]), f"the array {name!r}")
                 if hasattr(file.get(name), "shape")
                 else None
-                for name in ("test", "neighbors", "distances")
+                for name in ("test", "neighbors")
             )
         if queries is not None and queries.shape[1] != width:
             raise ValueError(f"'test' has width {queries.shape[1]}, but 'train' has width {width}")
@@ -53,10 +53,6 @@ def read_benchmark(path: Path) -> Benchmark | None:
             if neighbors.dtype.kind not in "iu" or ((neighbors < 0) | (neighbors >= n_rows)).any():
                 raise ValueError(f"'neighbors' holds values that are not among the {n_rows:,} row numbers")
             neighbors = np.array(neighbors, np.int64)
-        if distances is not None:
-            if neighbors is not None and distances.shape != neighbors.shape:
-                raise ValueError(f"'distances' has shape {distances.shape}, 'neighbors' {neighbors.shape}")
-            distances = np.array(distances, np.float64)
         if word is not None:
             word = word.decode() if isinstance(word, bytes) else str(word)
-        return Benchmark(word, _METRICS.get(str(word).lower()), queries, neighbors, distances)
+        return Benchmark(word, _METRICS.get(str(word).lower()), queries, neighbors)

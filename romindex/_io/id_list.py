@@ -3,16 +3,16 @@
 from .._vectors import Array
 from .columns import is_usual_name
 from .dialect import Dialect
-from .ids import from_text, strings
+from .ids import from_text
 from .lines import as_ids, read_lines
-from .read import check_options
-from .source import Options, Path, reading
+from .options import Options, check_options
+from .source import Path, reading
 
 
-def read_ids(path: Path, *, text: bool = False, encoding: str | None = None) -> Array:
+def read_ids(path: Path, *, encoding: str | None = None) -> Array:
     """The ids in a file that has one on each line, under an optional header "id".
 
-    They are int64 if all are plain integers and `text` is false; otherwise str.
+    They are int64 if all are plain integers, otherwise str.
     """
     options = Options(encoding=encoding)
     check_options(options)
@@ -28,4 +28,4 @@ def read_ids(path: Path, *, text: bool = False, encoding: str | None = None) -> 
             source.note(f"header on line {numbers[0]}")
             del cells[0], numbers[0]
         cells = as_ids(source, cells, numbers)
-        return strings(cells) if text else from_text(cells)
+        return from_text(cells)

@@ -1,21 +1,19 @@
 """Chooses the reader for a file and checks the options against it."""
 
-import codecs
 import dataclasses
 import functools
-import numbers
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from .._arguments import one_of, whole_number
+from .._arguments import one_of
 from .arrow import read_arrow, read_parquet
 from .hdf5 import SIGNATURE as HDF5_SIGNATURE
 from .hdf5 import read_hdf5
 from .jsonl import read_jsonl
 from .lines import looks_like_json
 from .npy import read_npy, read_npz
+from .options import Options, check_options, column_list
 from .raw import read_bin, read_vecs
-from .source import Options, Path, Result, Source, reading
+from .source import Path, Result, Source, reading
 from .tensors import read_safetensors
 from .text import read_glove, read_text, read_word2vec
 
@@ -134,7 +132,7 @@ def read_vectors(
     """
     if format is not None:
         one_of("format", format, [*FORMATS, *_ALIASES])
-    vector_column, skip_columns = _column_list(vector_column), _column_list(skip_columns)
+    vector_column, skip_columns = column_list(vector_column), column_list(skip_columns)
     options = Options(
         key, id_column, vector_column, skip_columns, delimiter, decimal, header, skip_lines, encoding
     )
@@ -166,39 +164,3 @@ def detect_format(source: Source) -> str:
     if found not in (by_name, "text"):
         source.note(f"read as {found}")
     return found
-
-
-def _column_list(value: Any) -> list[str | int] | None:
-    if value is None:
-        return None
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def check_options(options: Options) -> None:
-    columns = {
-        "id_column": None if options.id_column is False else _column_list(options.id_column),
-        "vector_column": _column_list(options.vector_column),
-        "skip_columns": _column_list(options.skip_columns),
-    }
-    for name, values in columns.items():
-        for value in values or ():
-            if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-                raise TypeError(f"{name} takes a column's name or position, not {value!r}")
-    if columns["id_column"] not in (None, [options.id_column]):
-        raise TypeError(f"id_column takes one column, not {options.id_column!r}")
-    if options.key is not None and not isinstance(options.key, str):
-        raise TypeError(f"key must be an array's name, not {options.key!r}")
-    if options.header is not None and not isinstance(options.header, bool):
-        raise TypeError(f"header must be True or False, not {options.header!r}")
-    if options.skip_lines is not None:
-        whole_number("skip_lines", options.skip_lines, least=0)
-    if options.decimal is not None:
-        one_of("decimal", options.decimal, (".", ","))
-    mark = options.delimiter
-    if mark is not None and (not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n\0.+-0123456789'):
-        raise ValueError(f"delimiter must be one character that is no part of a number, not {mark!r}")
-    if options.encoding is not None:
-        try:
-            "".encode(codecs.lookup(options.encoding).name)
-        except LookupError:
-            raise ValueError(f"{options.encoding!r} is not a known text encoding") from None

@@ -1,7 +1,6 @@
 """A file being read: its bytes, the caller's options, and what was guessed on the way."""
 
 import contextlib
-import dataclasses
 import importlib
 import os
 import shutil
@@ -10,31 +9,17 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 from .._vectors import Array
+from .options import Options
 
 Path = str | os.PathLike[str]
 Result = tuple[Array, Array | None]
 
 _COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
 _COMPRESSED_SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-
-
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """`read_vectors` describes these. None means not given."""
-
-    key: str | None = None
-    id_column: str | int | None = None
-    vector_column: str | int | Sequence[str | int] | None = None
-    skip_columns: str | int | Sequence[str | int] | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    skip_lines: int | None = None
-    encoding: str | None = None
 
 
 class Source:

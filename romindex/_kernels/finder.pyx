@@ -13,7 +13,7 @@ cdef class FinderView:
 
     cdef int scan(self, SpaceView space, Query* queries, int64_t n, double probes, Job* job,
                   rom_arena* arena) except -1 nogil:
-        """Offers rows to each query's shortlist, and sets its `offset` and `work`."""
+        """Offers rows to each query's shortlist, and sets its `square`, `offset` and `work`."""
         return 0
 
     cdef int propose(self, SpaceView space, Query* queries, int64_t n, double probes, int64_t size, Job* job,

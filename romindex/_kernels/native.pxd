@@ -60,7 +60,8 @@ cdef extern from "simd/shortlist.h" nogil:
     ctypedef struct rom_shortlist:
         float* scores
         uint32_t* slots
-        int64_t n, want, n_seen, n_hidden
+        float* hidden
+        int64_t n, want, n_hidden
         rom_filter filter
         const rom_column* rows
     bint rom_is_hidden(rom_filter filter, uint32_t row)
@@ -144,6 +145,8 @@ cdef inline int open_shortlist(rom_shortlist* shortlist, int64_t want, rom_filte
                                const rom_column* rows, rom_arena* arena) except -1 nogil:
     shortlist.scores = take_floats(arena, rom_shortlist_room(want))
     shortlist.slots = <uint32_t*>take_floats(arena, rom_shortlist_room(want))
+    if filter.n_words:
+        shortlist.hidden = take_floats(arena, 2 * rom_shortlist_room(want))
     rom_shortlist_start(shortlist, want, filter, rows)
     return 0
 

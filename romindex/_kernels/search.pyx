@@ -155,8 +155,7 @@ cdef class Searcher:
                 if i + 1 < n:
                     rom_prefetch(queries[i + 1].values, 4 * self.space.width)
                 # Calibration speaks for neither a filter nor a region that has been emptied or crowded.
-                query.careful = scope.chosen or query.doubtful
-                query.careful |= query.shortlist.n_hidden > (1.3 - density) * query.shortlist.n_seen
+                query.careful = scope.chosen or query.doubtful or is_emptied(&query.shortlist, density)
                 if query.careful:
                     query.best.k = min(max(k, WITNESSES), scope.n_visible)
                 self.rescore(query, &scratch)
@@ -211,7 +210,8 @@ cdef class Searcher:
 
     cdef int rescore(self, Query* query, rom_arena* arena) except -1 nogil:
         """Offers the shortlist's rows to the best."""
-        cdef int64_t i, kept, n = distinct_rows(&query.shortlist, self.n_rows, self.finder.copies > 1, arena)
+        cdef int64_t i, kept, n = distinct_rows(&query.shortlist, self.n_rows, self.finder.copies > 1,
+                                                not self.has_store, arena)
         cdef uint32_t* rows = query.shortlist.slots
         cdef float* rounded = query.shortlist.scores
         cdef double* scores = <double*>take(arena, 8 * n)
@@ -234,13 +234,22 @@ cdef class Searcher:
         return 0
 
 
-cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeats,
+cdef inline bint is_emptied(const rom_shortlist* shortlist, double density) noexcept nogil:
+    """Whether far more of the rows about a query are hidden than of all rows."""
+    return shortlist.n_hidden > min(1.3 - density, 0.65) * (shortlist.n_hidden + shortlist.n)
+
+
+cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeats, bint needs_scores,
                            rom_arena* arena) except -1 nogil:
-    """Drops a shortlist's repeats, and rows that only a damaged file could list. Returns how many remain."""
+    """Drops a shortlist's repeats, and rows that only a damaged file could list. Returns how many remain.
+
+    With `needs_scores`, a repeated row keeps its lowest score, whichever came first.
+    """
     cdef int64_t i, n = 0, n_places = 1
     while repeats and n_places < 8 * shortlist.n:
         n_places *= 2
     cdef uint32_t* seen = <uint32_t*>take(arena, 4 * n_places)  # holds row + 1
+    cdef int64_t* kept_at = <int64_t*>take(arena, 8 * n_places * needs_scores)
     cdef uint32_t row, held = 0
     cdef uint64_t place
     memset(seen, 0, 4 * n_places)
@@ -251,6 +260,10 @@ cdef int64_t distinct_rows(rom_shortlist* shortlist, int64_t n_rows, bint repeat
             while min(seen[place], seen[place] ^ (row + 1U)):  # neither free nor this row
                 place = (place + 1) & (n_places - 1)
             held, seen[place] = seen[place], row + 1U
+            if needs_scores and not held:
+                kept_at[place] = n
+            elif needs_scores and row < n_rows:
+                shortlist.scores[kept_at[place]] = min(shortlist.scores[kept_at[place]], shortlist.scores[i])
         shortlist.slots[n], shortlist.scores[n] = row, shortlist.scores[i]
         n += (held == 0) & (row < n_rows)
     return n

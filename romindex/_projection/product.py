@@ -20,6 +20,11 @@ _WIDEST_VECTOR = 16
 _CLOSE_GAP = 12  # sampled rows this far apart, on average, can be picked by shuffles
 
 
+def outputs_per_row(matrix: object) -> int:
+    """A complex row gives a real and an imaginary part."""
+    return 2 if matrix in COMPLEX_MATRICES else 1
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """All that is not random about a stack of SD products."""

@@ -13,7 +13,7 @@ from .._seeds import Purpose, generator
 from .._vectors import Array, Vectors
 from . import batches, errors, gram
 from .dense import DENSE_MATRICES, DenseMap
-from .product import COMPLEX_MATRICES, SAMPLINGS, Layout, ProductMap
+from .product import COMPLEX_MATRICES, SAMPLINGS, Layout, ProductMap, outputs_per_row
 from .stored import stored_factors
 from .structures import MAX_ORDER, checked_structure, structure_for
 
@@ -53,6 +53,13 @@ class Projection:
     """
 
     __module__ = "romindex"
+    n_features: int
+    n_components: int
+    matrix: str
+    blocks: int
+    sampling: str
+    structure: str | tuple[Array, ...]
+    seed: int
     _map: DenseMap | ProductMap
 
     def __init__(
@@ -175,6 +182,11 @@ class Projection:
             f"Projection({self.n_features}, {self.n_components}, {self.matrix!r}, {options}seed={self.seed})"
         )
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _SETTINGS:
+            raise AttributeError(f"{name} is fixed once the matrix is drawn: make a new Projection")
+        super().__setattr__(name, value)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_state, self._state()
 
@@ -188,13 +200,15 @@ class Projection:
         structure: Any,
         seed: Any,
     ) -> None:
-        self.n_features = whole_number("n_features", n_features, most=MAX_ORDER)
-        self.n_components = whole_number("n_components", n_components, most=MAX_ORDER)
-        self.matrix = one_of("matrix", matrix, MATRICES)
-        self.blocks = whole_number("blocks", blocks, most=MAX_ORDER)
-        self.sampling = one_of("sampling", sampling, SAMPLINGS)
-        self.structure = checked_structure(structure)
-        self.seed = whole_number("seed", seed, least=0)
+        vars(self).update(
+            n_features=whole_number("n_features", n_features, most=MAX_ORDER),
+            n_components=whole_number("n_components", n_components, most=MAX_ORDER),
+            matrix=one_of("matrix", matrix, MATRICES),
+            blocks=whole_number("blocks", blocks, most=MAX_ORDER),
+            sampling=one_of("sampling", sampling, SAMPLINGS),
+            structure=checked_structure(structure),
+            seed=whole_number("seed", seed, least=0),
+        )
 
     def _layout(self, min_order: int) -> Layout:
         width = max(self.n_features, min_order) if isinstance(self.structure, str) else self.n_features
@@ -278,7 +292,7 @@ class Projection:
 
     @property
     def _n_outputs(self) -> int:
-        return self.n_components * (2 if self.matrix in COMPLEX_MATRICES else 1)
+        return self.n_components * outputs_per_row(self.matrix)
 
     @functools.cached_property
     def _plan(self) -> BatchPlan:

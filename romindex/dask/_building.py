@@ -17,9 +17,10 @@ from .._arguments import one_of, whole_number
 from .._errors import IndexFileError
 from .._extras import require
 from .._index.recipe import DEFAULT_RECALL, METRIC_NAMES, Recipe
-from ._cluster import chosen_client, warn_if_unreachable
+from ._cluster import chosen_client
 from ._manifest import Manifest, Shard, refuse_foreign_manifest
 from ._partitions import Partitions, width_change
+from ._recall import warn_if_unreachable
 from ._repeats import refuse_repeats
 from ._sharded import ShardedIndex
 from ._writing import BadRows, Written, write_shard
@@ -99,7 +100,7 @@ def build(
     try:
         written = _write_shards(partitions, n_shards, staging, settings, compute)
         manifest = _manifest_of(written, metric, partitions.width)
-        refuse_repeats(staging, written, compute)
+        refuse_repeats(staging, written, manifest.first_rows(), compute)
         _publish(manifest, staging, folder)
     finally:
         _discard(staging)

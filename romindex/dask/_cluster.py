@@ -1,13 +1,8 @@
-"""Which client to use, which worker serves which shard, and what workers cannot say for themselves."""
+"""Which client to use, and which of its workers serves which shard."""
 
 import sys
-import warnings
 from collections.abc import Collection
 from typing import Any
-
-from .._errors import RecallWarning
-from .._index import Index
-from .._index.searching import is_reachable
 
 
 def checked_client(client: Any) -> Any:
@@ -37,17 +32,3 @@ def placed(n_shards: int, workers: Collection[str], before: dict[str, list[int]]
     for worker, share in shares.items():
         share.extend(homeless.pop() for _ in range(quotas[worker] - len(share)))
     return {worker: share for worker, share in shares.items() if share}
-
-
-def recall_ceiling(index: Index, k: int) -> float:
-    return index._state.calibration.ceiling(k)
-
-
-def warn_if_unreachable(ceiling: float, k: int, recall: float, stacklevel: int) -> None:
-    """A worker's own warning reaches only its log, so the client gives it again."""
-    if not is_reachable(recall, ceiling):
-        message = (
-            f"recall {recall:g} is out of reach at k={k}: a shard reaches only about {ceiling:.3f}. "
-            "Build with a wider store, such as store='float32'"
-        )
-        warnings.warn(message, RecallWarning, stacklevel=stacklevel + 1)

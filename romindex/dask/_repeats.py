@@ -15,14 +15,15 @@ from ._writing import Written
 _BUCKET_ROWS = 5_000_000
 
 
-def refuse_repeats(folder: str, written: Sequence[Written], compute: Callable[[list[Any]], Any]) -> None:
+def refuse_repeats(
+    folder: str, written: Sequence[Written], first_rows: list[int], compute: Callable[[list[Any]], Any]
+) -> None:
     """Shards whose ranges of ids overlap deal their ids into buckets by hash, and each bucket is sorted."""
     from dask import delayed
 
     ranges = sorted(each.id_range for each in written if each.id_range is not None)
     if all(before[1] < after[0] for before, after in itertools.pairwise(ranges)):
         return
-    first_rows = [0, *itertools.accumulate(each.shard.n_rows for each in written)]
     n_buckets = -(-first_rows[-1] // _BUCKET_ROWS)
     dealt = [
         delayed(_dealt)(os.path.join(folder, each.shard.file), first_row, n_buckets)

@@ -10,8 +10,8 @@ import numpy as np
 from .._errors import IndexFileError
 from .._index import Index, load
 from .._vectors import Array
-from ._cluster import recall_ceiling
 from ._manifest import Shard, file_digest
+from ._recall import recall_ceiling
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ import numpy as np
 from .._arguments import positive_number, whole_number
 from .._errors import IndexFileError
 from .._index import Neighbors
-from .._index.ids import as_ids
+from .._index.ids import as_ids, refuse_other_kind
 from .._index.limits import MAX_K
 from .._index.recipe import checked_recall
 from .._index.space import Space, input_type
 from .._vectors import Array, Vectors
-from ._cluster import checked_client, chosen_client, placed, warn_if_unreachable
+from ._cluster import checked_client, chosen_client, placed
 from ._manifest import Manifest
+from ._recall import warn_if_unreachable
 from ._serving import (
     Found,
     Located,
@@ -133,10 +134,8 @@ class ShardedIndex:
     def _allowed(self, allow: Any) -> Array | None:
         if allow is None:
             return None
-        ids, has_strings = as_ids(allow, "allow"), self._manifest.ids == "strings"
-        if len(ids) and (ids.dtype == object) != has_strings:
-            kind = "string" if has_strings else "integer"
-            raise ValueError(f"this index has {kind} ids, so allow cannot hold {ids[:1].tolist()[0]!r}")
+        ids = as_ids(allow, "allow")
+        refuse_other_kind(ids, self._manifest.ids == "strings", "allow")
         return np.sort(ids) if self._manifest.ids == "rows" else ids
 
     def _answer(self, request: Request, client: Any, threads: int | None) -> Found:

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._build import build
 from .._vectors import Array, Vectors
-from ._cluster import recall_ceiling
 from ._manifest import Shard, file_digest
 from ._partitions import checked_ids, checked_vectors, width_change
+from ._recall import recall_ceiling
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from .._arguments import one_of, whole_number
 from .._projection.features import FeatureMap, Nonlinearity
-from .._projection.product import COMPLEX_MATRICES
+from .._projection.product import outputs_per_row
 from .._projection.projection import MATRICES, Projection
 from .._projection.structures import LEAST_SIGN_ORDER
 from .._vectors import Array
@@ -69,7 +69,7 @@ class SignHasher(Transformer):
         """Draw the matrix. Only the width of `X` matters."""
         X = self._training_input(X)
         n_bits, self._packed = whole_number("n_bits", self.n_bits), flag("packed", self.packed)
-        bits_per_row = 2 if one_of("matrix", self.matrix, MATRICES) in COMPLEX_MATRICES else 1
+        bits_per_row = outputs_per_row(one_of("matrix", self.matrix, MATRICES))
         if n_bits % bits_per_row:
             raise ValueError(f"n_bits must be even for the complex matrix {self.matrix!r}, not {n_bits}")
         self.projection_ = Projection._padded(

@@ -11,7 +11,7 @@ from sklearn.random_projection import johnson_lindenstrauss_min_dim
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._arguments import one_of, positive_number, whole_number
-from .._projection.product import COMPLEX_MATRICES
+from .._projection.product import outputs_per_row
 from .._projection.projection import MATRICES, Projection
 from .._vectors import Array
 from ._base import Transformer, flag
@@ -82,7 +82,7 @@ class OrthogonalRandomProjection(Transformer):
         X = self._training_input(X)
         for stale in ("components_", "inverse_components_"):
             self.__dict__.pop(stale, None)
-        columns_per_row = 2 if one_of("matrix", self.matrix, MATRICES) in COMPLEX_MATRICES else 1
+        columns_per_row = outputs_per_row(one_of("matrix", self.matrix, MATRICES))
         self.n_components_ = self._output_width(X.shape[0], X.shape[1], columns_per_row)
         self.projection_ = Projection(
             X.shape[1],

@@ -84,14 +84,32 @@ def test_another_seed_gives_other_cells():
     assert not np.array_equal(first, second)
 
 
+def assert_same_alone(index, queries):
+    together = index.search(queries)
+    for query, ids, measured in zip(queries, *together, strict=True):
+        assert_same(index.search(query), type(together)(ids, measured))
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_an_answer_is_the_same_alone_and_in_a_batch(metric):
     rows, queries = clustered(1500), clustered(500, seed=1)
     index = cells_of(rows, metric, recall=0.8, store="float32")
-    together = index.search(queries)
-    assert recall_of(together.ids, distances(queries, rows, metric)) < 1  # so this was no exact search
-    for query, ids, measured in zip(queries, *together, strict=True):
-        assert_same(index.search(query), type(together)(ids, measured))
+    assert recall_of(index.search(queries).ids, distances(queries, rows, metric)) < 1  # no exact search
+    assert_same_alone(index, queries)
+
+
+def test_a_row_in_two_cells_has_one_estimate_alone_and_in_a_batch(rng):
+    assert_same_alone(
+        cells_of(rng.normal(size=(3000, 16)), store="none", spill=1), rng.normal(size=(300, 16))
+    )
+
+
+@pytest.mark.parametrize("store", ["float32", "none"])
+def test_an_answer_beside_removed_rows_is_the_same_alone_and_in_a_batch(store, rng):
+    rows = rng.normal(size=(6000, 16))
+    index = cells_of(rows, recall=0.5, store=store)
+    index.remove(np.flatnonzero(rows[:, 0] > 0.6))
+    assert_same_alone(index, rng.normal(size=(300, 16)))
 
 
 @pytest.mark.parametrize("width", [32, 100, 384])
@@ -111,6 +129,13 @@ def test_auto_changes_over_as_rows_are_added():
     assert list(dict.fromkeys(kinds)) == [("exact", "float32"), ("cells", "int8")]
     np.testing.assert_array_equal(index.ids, np.arange(len(rows)))
     assert_finds_neighbours(index, rows, clustered(50, 100, seed=1))
+
+
+def test_the_target_is_the_last_one_named():
+    index = cells_of(clustered(400), recall=0.8)
+    assert index.target_recall == 0.8
+    index.tune(clustered(50, seed=1), recall=0.9)
+    assert index.target_recall == 0.9
 
 
 def test_int4_is_never_chosen_unasked(rng):

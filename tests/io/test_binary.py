@@ -192,11 +192,10 @@ def test_benchmark(tmp_path):
     benchmark = read_benchmark(path)
     assert benchmark[:2] == ("angular", "cosine") and benchmark.neighbors.tolist() == [[0, 1], [1, 6]]
     assert_array_equal(benchmark.queries, X[:2])
-    assert_array_equal(benchmark.distances, X[:2, :2])
     with h5py.File(path, "w") as file:
         file["train"] = X
         file.attrs["distance"] = np.bytes_("hamming")
-    assert read_benchmark(path) == ("hamming", None, None, None, None)
+    assert read_benchmark(path) == ("hamming", None, None, None)
     with h5py.File(path, "a") as file:
         file.update(test=X[:1], neighbors=[[7]])
     with pytest.raises(ValueError, match="not among the 7 row numbers"):

@@ -242,7 +242,6 @@ def test_id_lists(tmp_path):
     path = tmp_path / "ids.txt"
     path.write_bytes('ID\r\n7\r\n\r\n "8" \r\n'.encode("utf-16"))
     assert_array_equal(read_ids(path), np.array([7, 8], np.int64), strict=True)
-    assert read_ids(path, text=True).tolist() == ["7", "8"]
     path.write_text("007\nSmith, J\n")
     assert read_ids(path).tolist() == ["007", "Smith, J"]
     path.write_text("")

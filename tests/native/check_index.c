@@ -79,6 +79,7 @@ static uint32_t *places(int64_t count, int64_t limit) {
 static rom_shortlist *new_list(int64_t want, rom_filter filter, const rom_column *rows) {
     rom_shortlist *list = NEW(rom_shortlist, 1);
     list->scores = NEW(float, rom_shortlist_room(want)), list->slots = NEW(uint32_t, rom_shortlist_room(want));
+    list->hidden = NEW(float, 2 * rom_shortlist_room(want));
     rom_shortlist_start(list, want, filter, rows);
     return list;
 }
@@ -87,7 +88,7 @@ static rom_shortlist *plain_list(int64_t want) { return new_list(want, (rom_filt
 
 static void finish(const char *what, rom_shortlist *list, double size) {
     rom_shortlist_finish(level, list);
-    same(what, (double)list->n);
+    same(what, (double)list->n), same(what, (double)list->n_hidden);
     for (int64_t i = 0; i < list->n; i++) same(what, list->slots[i]);
     all_near(what, list->scores, list->n, size);
 }

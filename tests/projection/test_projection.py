@@ -178,6 +178,16 @@ def test_a_wrong_width_names_both():
         Projection(8, 4).transform(np.ones(7))
 
 
+@pytest.mark.parametrize(
+    "name", ["n_features", "n_components", "matrix", "blocks", "sampling", "structure", "seed"]
+)
+def test_settings_are_read_only(name):
+    projection = Projection(4096, 4)
+    with pytest.raises(AttributeError, match=f"{name} is fixed"):
+        setattr(projection, name, 1)
+    assert repr(projection) == repr(Projection(4096, 4))
+
+
 def test_importing_leaves_scipy_alone():
     code = "import sys, romindex._evaluation; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

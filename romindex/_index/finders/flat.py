@@ -10,7 +10,7 @@ from ..._kernels.finder import FinderView
 from ..._kernels.flat import ReducedScan, SignScan
 from ..._kernels.linear import apply_plan
 from ..._projection import Projection
-from ..._projection.product import COMPLEX_MATRICES
+from ..._projection.product import outputs_per_row
 from ..._projection.structures import LEAST_SIGN_ORDER, least_order
 from ..._vectors import Array
 from ..column import Column, aligned_zeros
@@ -47,7 +47,7 @@ class FlatFinder:
         centered = options.pop("center", True)
         if not isinstance(centered, bool | np.bool_):
             raise TypeError(f"center must be True or False, not {centered!r}")
-        per_row = 2 if options.get("matrix") in COMPLEX_MATRICES else 1
+        per_row = outputs_per_row(options.get("matrix"))
         generosity = 2 if recipe.store == "none" else 1  # nothing will correct the estimates
         if recipe.kind == "sign":
             n_bits = options.pop("n_bits", generosity * least_order(max(width, 256)))

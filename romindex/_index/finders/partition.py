@@ -22,7 +22,7 @@ from .probing import LONGEST_ROUTE, query_heads, query_router, usual_gaps
 from .spectrum import choose_head
 from .spill import affordable_spill, best_spill, loss_at
 
-_CELLS_PER_ROOT = 4.0
+_CELLS_PER_ROOT = 2.8
 _LEAST_CELL = 48  # rows
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
 _MOST_HELD_HEADS = 128 << 20  # bytes

@@ -22,9 +22,11 @@ typedef struct {
     float *scores;
     uint32_t *slots; /* both hold rom_shortlist_room(want) items */
     int64_t n, want, limit;
-    int64_t n_filtered;       /* the leading items that the filter has passed */
-    int64_t n_seen, n_hidden; /* what the filter has met so far */
+    int64_t n_filtered; /* the leading items that the filter has passed */
     float cut;
+    float *hidden; /* under a filter, the lowest scores of hidden rows: room for twice as many items */
+    int64_t n_hidden;
+    float hidden_cut;
     rom_filter filter;
     const rom_column *rows; /* the row in each slot, by blocks of 16; NULL where a slot is its row */
 } rom_shortlist;
@@ -32,9 +34,9 @@ typedef struct {
 ROM_INLINE int64_t rom_shortlist_room(int64_t want) { return 3 * want + 96; }
 
 ROM_INLINE void rom_shortlist_start(rom_shortlist *list, int64_t want, rom_filter filter, const rom_column *rows) {
-    list->n = list->n_filtered = list->n_seen = list->n_hidden = 0;
+    list->n = list->n_filtered = list->n_hidden = 0;
     list->want = want, list->limit = rom_shortlist_room(want) - 32;
-    list->cut = FLT_MAX, list->filter = filter, list->rows = rows;
+    list->cut = list->hidden_cut = FLT_MAX, list->filter = filter, list->rows = rows;
 }
 
 ROM_INLINE int rom_is_hidden(rom_filter filter, uint32_t row) {
@@ -43,17 +45,6 @@ ROM_INLINE int rom_is_hidden(rom_filter filter, uint32_t row) {
 
 ROM_INLINE uint32_t rom_row_in(const rom_shortlist *list, uint32_t slot) {
     return list->rows ? ((const uint32_t *)rom_item(list->rows, slot / 16))[slot & 15] : slot;
-}
-
-static void rom_apply_filter(rom_shortlist *list) {
-    int64_t kept = list->n_filtered;
-    for (int64_t i = kept; i < list->n; i++) {
-        uint32_t slot = list->slots[i];
-        list->scores[kept] = list->scores[i], list->slots[kept] = slot;
-        kept += !rom_is_hidden(list->filter, rom_row_in(list, slot));
-    }
-    list->n_seen += list->n - list->n_filtered, list->n_hidden += list->n - kept;
-    list->n = list->n_filtered = kept;
 }
 
 /* Of the items that score exactly the cut, keeps the lowest rows, until `want` items remain. */

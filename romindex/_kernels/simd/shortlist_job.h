@@ -46,8 +46,37 @@ ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
     list->n_filtered = list->n;
 }
 
+/* Drops the hidden rows, and remembers the lowest 2 * want of their scores. */
+ROM_FUNCTION void AT(rom_apply_filter)(rom_shortlist *list) {
+    int64_t kept = list->n_filtered, n_hidden = list->n_hidden, most = 2 * list->want;
+    float *hidden = list->hidden;
+    for (int64_t i = kept; i < list->n; i++) {
+        uint32_t slot = list->slots[i];
+        float score = list->scores[i];
+        int is_hidden = rom_is_hidden(list->filter, rom_row_in(list, slot));
+        list->scores[kept] = hidden[n_hidden] = score, list->slots[kept] = slot;
+        kept += !is_hidden, n_hidden += is_hidden & (score < list->hidden_cut);
+    }
+    list->n = list->n_filtered = kept, list->n_hidden = n_hidden;
+    if (n_hidden <= 3 * list->want) return;
+    const float cut = list->hidden_cut = AT(rom_find_cut)(hidden, n_hidden, most, most);
+    kept = 0;
+    for (int64_t i = 0; i < n_hidden; i++) hidden[kept] = hidden[i], kept += hidden[i] < cut;
+    while (kept < most) hidden[kept++] = cut;
+    list->n_hidden = most;
+}
+
+/* How many hidden rows, up to 2 * want, a finished list would hold but for the filter. */
+ROM_FUNCTION int64_t AT(rom_count_hidden)(const rom_shortlist *list) {
+    float worst = list->n < list->want ? FLT_MAX : -FLT_MAX;
+    int64_t count = 0;
+    for (int64_t i = 0; i < list->n; i++) worst = list->scores[i] > worst ? list->scores[i] : worst;
+    for (int64_t i = 0; i < list->n_hidden; i++) count += list->hidden[i] <= worst;
+    return count < 2 * list->want ? count : 2 * list->want;
+}
+
 ROM_FUNCTION __attribute__((noinline)) void AT(rom_make_room)(rom_shortlist *list) {
-    if (list->filter.n_words) rom_apply_filter(list);
+    if (list->filter.n_words) AT(rom_apply_filter)(list);
     if (list->n > 2 * list->want) AT(rom_shrink)(list, list->want + list->want / 4 + 2);
 }
 
@@ -71,8 +100,9 @@ ROM_FUNCTION void AT(rom_offer_dots)(rom_shortlist *list, const float *dots, con
 
 /* Leaves the best `want` items, with rows in place of slots and the scores padded with infinity. */
 ROM_FUNCTION void AT(rom_shortlist_finish)(rom_shortlist *list) {
-    if (list->filter.n_words) rom_apply_filter(list);
+    if (list->filter.n_words) AT(rom_apply_filter)(list);
     if (list->n > list->want) AT(rom_shrink)(list, list->want);
+    if (list->n_hidden) list->n_hidden = AT(rom_count_hidden)(list);
     v_store(list->scores + list->n, v_all(INFINITY));
     if (list->rows)
         for (int64_t i = 0; i < list->n; i++) list->slots[i] = rom_row_in(list, list->slots[i]);
