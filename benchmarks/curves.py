@@ -60,8 +60,8 @@ def rate_at(curve: Curve, mode: str, target: float) -> float:
     return math.exp(np.interp(-math.log(1.0001 - target), nines, np.log(curve[mode]), right=math.nan))
 
 
-def print_table(name: str, curves: dict[str, Curve]) -> None:
-    columns = [(mode, target) for mode in ("singly", "batch") for target in TARGETS]
+def print_table(name: str, curves: dict[str, Curve], targets: list[float]) -> None:
+    columns = [(mode, target) for mode in ("singly", "batch") for target in targets]
     print(f"{name:16}{'B/vector':>9}{'best recall':>12}" + "".join(f"{f'{m} {t}':>13}" for m, t in columns))
     for who, curve in curves.items():
         rates = "".join(f"{rate_at(curve, *column):13.0f}" for column in columns)
@@ -103,6 +103,7 @@ def main() -> None:
     parser.add_argument("files", nargs="+", help="ann-benchmarks HDF5 files")
     parser.add_argument("--only", default=",".join(CONTENDERS), help="default: %(default)s")
     parser.add_argument("-k", type=int, default=10)
+    parser.add_argument("--at", type=float, nargs="+", default=TARGETS, help="the recalls of the table")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--cache", help="a folder that keeps the peers' indexes from run to run")
     parser.add_argument("--plot", help="an image file to draw the curves in")
@@ -116,7 +117,7 @@ def main() -> None:
             results[data.name] = measure(
                 data, arguments.only.split(","), arguments.k, arguments.rounds, folder
             )
-            print_table(data.name, results[data.name])
+            print_table(data.name, results[data.name], arguments.at)
             if arguments.json:
                 Path(arguments.json).write_text(json.dumps(results))
     if arguments.plot:

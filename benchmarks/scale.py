@@ -18,7 +18,7 @@ from common import best_seconds, machine
 
 import romindex
 
-WIDTH, LATENT, N_QUERIES, CHUNK = 128, 24, 300, 100_000
+WIDTH, LATENT, N_QUERIES, CHUNK = 128, 24, 1000, 100_000
 
 
 def draw(n: int, seed: int) -> Any:

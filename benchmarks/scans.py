@@ -16,6 +16,13 @@ import romindex
 N_ROWS, WIDTH, K = 200_000, 256, 10
 
 
+def with_blas(peer: Callable[[Any], object], queries: Any) -> None:
+    """By default faiss searches a batch this small one query at a time."""
+    usual, faiss.cvar.distance_compute_blas_threshold = faiss.cvar.distance_compute_blas_threshold, 0
+    peer(queries)
+    faiss.cvar.distance_compute_blas_threshold = usual
+
+
 def report(
     label: str, index: romindex.Index, queries: Any, peer: Callable[[Any], object], encoded: Any
 ) -> None:
@@ -25,7 +32,7 @@ def report(
             "single": lambda: [index.search(query, K, threads=1) for query in queries[:30]],
             "peer single": lambda: [peer(query[None]) for query in encoded[:30]],
             "batch": lambda: index.search(queries, K, threads=1),
-            "peer batch": lambda: peer(encoded),
+            "peer batch": lambda: with_blas(peer, encoded),
             "two threads": lambda: index.search(queries, K, threads=2),
         },
         rounds=5,
