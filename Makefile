@@ -12,7 +12,7 @@ PY := $(abspath $(VENV))/bin/python
 needs = $(VENV)/.has-$(if $(filter sanitize,$(1)),test,$(1))
 endif
 
-INSTALL = "$(PY)" -m pip install --quiet --disable-pip-version-check
+INSTALL = "$(PY)" -m pip install --quiet --disable-pip-version-check --no-compile
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 KERNELS := $(shell find romindex/_kernels -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
