@@ -53,6 +53,7 @@ class BuildKernels(build_ext):
     """Runs Cython only when there is something to build, and never compiles an unchanged module again."""
 
     def run(self):
+        self.parallel = self.parallel or CORES  # an editable install would drop it from setup()'s options
         self.translate()
         asked = self.build_lib, self.build_temp
         if self.editable_mode:  # pip's folders are new each time
@@ -77,8 +78,4 @@ class BuildKernels(build_ext):
             module.sources, module.depends = by_name[module.name].sources, by_name[module.name].depends
 
 
-setup(
-    ext_modules=[*extensions, SHARED],
-    cmdclass={"build_ext": BuildKernels},
-    options={"build_ext": {"parallel": CORES}},
-)
+setup(ext_modules=[*extensions, SHARED], cmdclass={"build_ext": BuildKernels})
