@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._index.limits import MAX_ID
 from .._vectors import Array
 from .source import shown
 
 _PLAIN_INTEGER = re.compile(r"0|[1-9][0-9]{0,18}")
+_INT64_MAX = np.iinfo(np.int64).max
 
 
 def strings(values: Iterable[object]) -> Array:
@@ -20,7 +20,7 @@ def from_text(cells: Sequence[str]) -> Array:
     """Integers only where `str` gives every cell back, so 007 and +7 stay text."""
     if all(map(_PLAIN_INTEGER.fullmatch, cells)):
         numbers = list(map(int, cells))
-        if max(numbers, default=0) <= MAX_ID:
+        if max(numbers, default=0) <= _INT64_MAX:
             return np.array(numbers, np.int64)
     return strings(cells)
 
@@ -29,7 +29,7 @@ def from_array(values: Array) -> Array:
     """Ids that have a type already: strings stay strings."""
     kind = values.dtype.kind
     if kind in "iu":
-        return strings(values) if int(values.max(initial=0)) > MAX_ID else np.array(values, np.int64)
+        return strings(values) if int(values.max(initial=0)) > _INT64_MAX else np.array(values, np.int64)
     if kind == "f":
         exact = (values == np.rint(values)) & (np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1))
         if not exact.all():

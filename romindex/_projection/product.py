@@ -121,7 +121,7 @@ class ProductMap:
     def to_dense(self) -> Array:
         """Multiplies out from the left, in NumPy, so that the work follows the number of rows kept."""
         layout, order, rows = self.layout, self.order, self.rows
-        dense = np.empty((2 if layout.complex_blocks else 1, len(rows), layout.n_features))
+        dense = np.empty((outputs_per_row(layout.matrix), len(rows), layout.n_features))
         for start in range(0, len(rows), chunk_rows(order)):
             outputs = np.arange(start, min(start + chunk_rows(order), len(rows)))
             copies = outputs // order
