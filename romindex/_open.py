@@ -108,7 +108,7 @@ def _refuse_contradictions(name: str, state: State, arguments: dict[str, Any]) -
     held = {"dim": state.space.width, "metric": state.space.metric} | state.options.dump()
     in_use = {  # what "auto" has come to is no contradiction either
         "kind": "exact" if state.finder is None else state.finder.kind,
-        "store": "none" if state.store is None else state.store.format,
+        "store": "none" if state.store is None else state.store.name,
     }
     own = {key: given[key] for key in given.keys() - {"dim", "metric", *_CORE_OPTIONS, *_ONLY_FOR_MAKING}}
     kind, store, recall, seed = (given.get(key, held[key]) for key in _CORE_OPTIONS)

@@ -593,7 +593,7 @@ class Index:
     def store(self) -> str:
         """The store now in use: "int4", "int8", "float16", "float32", "float64" or "none"."""
         store = self._state.store
-        return "none" if store is None else store.format
+        return "none" if store is None else store.name
 
     @property
     def nbytes(self) -> int:

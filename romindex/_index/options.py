@@ -14,7 +14,7 @@ from .saving import Fields, Tree
 
 DEFAULT_RECALL = 0.95
 KINDS = ("auto", "cells", "exact", "ojlt", "sign")
-STORES = ("auto", *FORMATS, "none")
+STORES = ("auto", *(format for format in FORMATS if format != "trellis"), "none")  # "int4" makes that
 METRIC_NAMES = {
     "l2": "l2",
     "cosine": "cosine",

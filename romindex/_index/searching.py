@@ -19,8 +19,8 @@ def warn_if_unreachable(state: State, k: int, recall: float, stacklevel: int) ->
     ceiling = state.calibration.ceiling(k)
     if is_reachable(recall, ceiling):
         return False
-    kept = "codes alone reach" if state.store is None else f"the {state.store.format} store reaches"
-    remedy = "a store, or with longer codes" if state.store is None else _name_wider_store(state.store.format)
+    kept = "codes alone reach" if state.store is None else f"the {state.store.name} store reaches"
+    remedy = "a store, or with longer codes" if state.store is None else _name_wider_store(state.store.name)
     message = f"recall {recall:g} is out of reach at k={k}: {kept} about {ceiling:.3f}. Build with {remedy}"
     warn(RecallWarning(message), stacklevel + 1)
     return True
@@ -41,8 +41,8 @@ def warn_if_blurred(state: State, stacklevel: int) -> None:
     """After a search: the state keeps a tally of what rounding has cost the queries that came."""
     if state.store is not None and (loss := state.tally.take_loss()):
         message = (
-            f"the {state.store.format} store is too coarse for these queries: its rounding alone costs "
-            f"about {loss:.1g} of their recall. Build with {_name_wider_store(state.store.format)}, "
+            f"the {state.store.name} store is too coarse for these queries: its rounding alone costs "
+            f"about {loss:.1g} of their recall. Build with {_name_wider_store(state.store.name)}, "
             "or with a sample of them as queries="
         )
         warn(RecallWarning(message), stacklevel + 1)

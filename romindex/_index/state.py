@@ -25,7 +25,7 @@ from .options import BuildOptions
 from .saving import Fields, Tree
 from .search import Neighbors, Settings, scope_without
 from .space import Space
-from .store import NOISE, Store
+from .store import Store
 from .subsets import Subsets
 from .support import bitmap
 from .wear import Wear
@@ -108,7 +108,7 @@ class State:
     def make_searcher(
         self, space: Space, store: Store | None, tally: RoundingTally | None = None
     ) -> Searcher:
-        store_view, noise = (None, 0.0) if store is None else (store.view, NOISE[store.format])
+        store_view, noise = (None, 0.0) if store is None else (store.view, store.noise)
         finder_view = None if self.finder is None else self.finder.view
         return Searcher(space.view, store_view, finder_view, len(self.ids), noise, tally)
 

@@ -12,6 +12,7 @@ from libc.string cimport memset
 from . cimport cpu
 from .native cimport (
     ROM_FLOAT32,
+    ROM_TRELLIS,
     rom_arena,
     rom_bound_dots,
     rom_center,
@@ -27,9 +28,9 @@ from .native cimport (
     take,
     take_floats,
 )
-from .query cimport Job, Query, keep_if_best, open_ruler, pace, score_to_beat, spend
+from .query cimport Job, Query, keep_if_best, pace, score_to_beat, spend
 from .space cimport IP, SpaceView
-from .store cimport decode_row, score_rows
+from .store cimport decode_row, open_ruler, score_rows
 
 cdef extern from *:
     int __builtin_ctzll(uint64_t) nogil
@@ -116,7 +117,7 @@ cdef int scan_store(const rom_store* store, SpaceView space, Query** queries, in
     """Offers every visible row to each query's best."""
     cdef int64_t i, j, r, n_rows, cursor = 0, width = store.width, columns = (n + 15) & ~15
     for i in range(n):
-        open_ruler(queries[i], width, arena)
+        open_ruler(queries[i], store, arena)
     if n < LEAST_BATCH:
         for i in range(n):
             scan_for_one(store, queries[i], job)
@@ -125,6 +126,8 @@ cdef int scan_store(const rom_store* store, SpaceView space, Query** queries, in
     # `slack` bounds the rounding of the sums; `rounding`, that of decoding a row far from the origin.
     cdef bint weighted = space.metric == IP, plain = store.format == ROM_FLOAT32
     cdef double rounding = 1e-30 if plain else 5e-7 * (1 + space.center_length), score
+    if store.format == ROM_TRELLIS:
+        rounding *= 8  # for rotating the query and the anchor
     cdef double slack = 1.2e-7 * (width + 32) + rounding
     cdef bint may_round = job.n_visible >= LEAST_ROUNDED and width >= LEAST_ROUNDED_WIDTH
     cdef rom_rounded_queries rounded

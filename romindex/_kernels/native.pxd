@@ -28,6 +28,7 @@ cdef extern from "simd/rows.h" nogil:
 
 cdef extern from "simd/distance.h" nogil:
     enum:
+        ROM_TRELLIS
         ROM_FLOAT32
     const int8_t[16] rom_int4_levels
     ctypedef struct rom_store:
@@ -36,16 +37,19 @@ cdef extern from "simd/distance.h" nogil:
         int64_t n_rows, width, n_anchors
         rom_growing codes, scales, anchor_of
         const float* anchors
+        const float* plain_anchors
         float inverse_unit
     ctypedef struct rom_ruler:
         const float* target
         const float* weights
         float* shift
         int64_t anchor
+    int64_t rom_anchor_of(const rom_store* store, int64_t row)
     float rom_scale_of(const rom_store* store, int64_t row)
     void rom_prefetch_row(const rom_store* store, int64_t row)
     void rom_score_rows(int level, const rom_store* store, rom_ruler* ruler, const uint32_t* rows, int64_t n,
                         double* scores)
+    void rom_decode_residual(int level, const rom_store* store, int64_t row, float* out)
     void rom_decode(int level, const rom_store* store, int64_t row, float* out)
 
 cdef extern from "simd/matmul.h" nogil:

@@ -4,7 +4,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from .native cimport rom_arena, rom_filter, rom_ruler, rom_shortlist, take_floats
+from .native cimport rom_filter, rom_ruler, rom_shortlist
 
 # How hard a search works. _index/search/settings.py explains each.
 cdef struct Settings:
@@ -38,6 +38,8 @@ cdef struct Query:
     float* values  # as a row; under ip, at a length near 1
     const float* low_parts  # what rounding to float32 took from the values; NULL if it does not matter
     rom_ruler ruler  # measures stored rows, once it has been given room by `open_ruler`
+    rom_ruler rotated_ruler  # the same for a trellis store
+    float least_scale  # of the rows that this one is precise enough for
     double slope, intercept  # under ip, turn a score into a distance
     double gain  # under ip, what the values are multiplied by to make the query's point
     float square  # the point's squared length
@@ -73,11 +75,6 @@ cdef struct Job:
     uint8_t* cancelled  # shared by the threads of one batch
     const uint32_t* listed  # the only rows that may be visible, ascending; NULL for all
     int64_t n_places  # in that list, or else in the index
-
-
-cdef inline int open_ruler(Query* query, int64_t width, rom_arena* arena) except -1 nogil:
-    query.ruler.shift, query.ruler.anchor = take_floats(arena, width), -1
-    return 0
 
 
 cdef inline bint is_worse(Found a, Found b) noexcept nogil:

@@ -29,14 +29,13 @@ from .query cimport (
     SeenRow,
     Settings,
     keep_if_best,
-    open_ruler,
     pace,
     sort_best,
     spend,
 )
 from .rescoring cimport find_place, rescore, reserve
 from .space cimport COSINE, IP, SpaceView
-from .store cimport StoreView, is_float64
+from .store cimport StoreView, is_float64, open_ruler
 from .tally cimport RoundingTally
 
 cdef enum:
@@ -228,7 +227,7 @@ cdef class Searcher:
             leave_out(query, batch, i, job, arena)
             query.n_left_out = query.seen.n
             if self.has_store:
-                open_ruler(query, self.space.width, arena)
+                open_ruler(query, &self.store, arena)
                 self.space.scale_estimates(query)
             unfinished[n_open] = query
             n_open += not query.is_zero

@@ -7,6 +7,13 @@ INT4_LEVELS: tuple[int, ...]
 
 class StoreView:
     def __init__(
-        self, format: str, codes: Any, scales: Any, anchor_of: Any, anchors: Array, scaled: bool
+        self,
+        format: str,
+        codes: Any,
+        scales: Any,
+        anchor_of: Any,
+        anchors: Array,
+        coded_anchors: Array,
+        scaled: bool,
     ) -> None: ...
     def decode(self, rows: Array) -> Array: ...

@@ -1,5 +1,7 @@
 """Stores and searches put together by hand, so that a test reaches one kernel without a build."""
 
+import functools
+
 import numpy as np
 
 from romindex._index.search.batches import Settings, scope_without, search_rows
@@ -15,6 +17,40 @@ WIDTHS = (1, 2, 15, 16, 17, 31, 32, 33, 100)
 
 def normal(rng, *shape):
     return rng.standard_normal(shape, np.float32)
+
+
+def trellis_levels(nibbles):
+    """This and the next two follow docs/format.md."""
+    ring = np.array([-88, -55, -45, -37, -28, -20, -12, -4, 4, 12, 20, 28, 36, 45, 55, 87])
+    turns = np.array([2, 6, 12, 2, 8, 14, 4, 10, 0, 6, 12, 2, 8, 14, 4, 10])
+    shifts = np.array([10, -5, 37, 1, 7, 13, -23, 0, -11, 15, -8, -36, -12, -16, 3, 23])
+    before = np.c_[np.zeros(len(nibbles), int), nibbles[:, :-1]]
+    return ring[(nibbles + turns[before]) % 16] + shifts[before]
+
+
+def trellis_rotation(width):
+    span, half, state, signs = 2 ** (width.bit_length() - 1), width // 2, 0, []
+    for _ in range(span):
+        state = (1664525 * state + 1013904223) % 2**32
+        signs.append(-1 if state >= 2**31 else 1)
+    block = functools.reduce(np.kron, [[[1, 1], [1, -1]]] * (span.bit_length() - 1), np.eye(1))
+    low, middle, high = np.split(np.eye(width), [half, width - half])
+    mix = np.vstack([(low + high) / 2**0.5, middle, (low - high) / 2**0.5])
+    mix = mix if span < width else np.eye(width)
+    matrix = mix.copy()
+    for start in (0, width - span):
+        matrix[start : start + span] = block * signs @ matrix[start : start + span] / span**0.5
+    return mix @ matrix
+
+
+def read_trellis(codes, width):
+    levels = trellis_levels(np.stack([codes & 15, codes >> 4], 2).reshape(len(codes), -1)[:, :width])
+    if width >= 128:
+        nudges = np.c_[codes[:, -8:] & 15, codes[:, -8:] >> 4].astype(int)
+        levels[np.arange(len(codes))[:, None], nudges // 2 * 16 + np.arange(16)] += np.where(
+            nudges % 2, 5, -5
+        )
+    return levels @ trellis_rotation(width)
 
 
 def store_of(format, residuals, anchors, rng):
@@ -35,6 +71,8 @@ def store_of(format, residuals, anchors, rng):
         codes = np.r_[-sizes[::-1], sizes][
             np.concatenate([groups & 15, groups >> 4], axis=2).reshape(n_rows, -1)
         ]
+    if format == "trellis":
+        codes = read_trellis(codes, width)
     return store, anchors[anchor_of] + scales[:, None] * codes[:, :width].astype(np.float64)
 
 

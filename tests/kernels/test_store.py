@@ -5,13 +5,15 @@ import itertools
 import numpy as np
 import pytest
 from index.reference import distances
-from kernels.parts import WIDTHS, all_distances, assert_batch_is_as_singles, normal, store_of
+from kernels import parts
+from kernels.parts import all_distances, assert_batch_is_as_singles, normal, store_of
 
 from romindex._index.space import Space
 from romindex._kernels.search import Searcher
 from romindex._kernels.store import FORMATS
 
 pytestmark = [pytest.mark.usefixtures("level"), pytest.mark.parametrize("format", FORMATS)]
+WIDTHS = (*parts.WIDTHS, 128, 135, 200)  # from 128 on, a trellis row has nudges
 
 
 def exact(store, space):

@@ -17,6 +17,7 @@
 #include "simd/lookup.h"
 #include "simd/matmul.h"
 #include "simd/rows.h"
+#include "simd/trellis.h"
 
 #define TOLERANCE 2e-6
 #define LENGTH(array) ((int)(sizeof(array) / sizeof *(array)))
@@ -134,7 +135,7 @@ static void run_rows(int64_t width) {
 static const char *random_codes(int format, int64_t n_rows, int64_t width, int64_t stride) {
     if (format == ROM_FLOAT32) return (const char *)fractions(n_rows * width);
     char *codes = NEW(char, n_rows *stride);
-    for (int64_t i = 0; format != ROM_INT4 && i < n_rows * PADDED(width, 16); i++) {
+    for (int64_t i = 0; format >= ROM_INT8 && i < n_rows * PADDED(width, 16); i++) {
         int used = i % PADDED(width, 16) < width;
         if (format == ROM_INT8)
             codes[i] = used ? codes[i] : 0;
@@ -148,8 +149,9 @@ static const char *random_codes(int format, int64_t n_rows, int64_t width, int64
 static void run_distance(int64_t width) {
     enum { N = 23, N_BASE = 9, N_ANCHORS = 3 };
     const int64_t padded = PADDED(width, 16);
-    const int64_t strides[] = {padded / 2, padded, 2 * padded, 4 * width};
-    const float largest[] = {120, 128, 1, 1};
+    const int64_t strides[] = {padded / 2, padded / 2 + 8 * (width >= ROM_NUDGED), padded, 2 * padded,
+                               4 * width};
+    const float largest[] = {120, 130, 128, 1, 1};
     for (int format = ROM_INT4; format <= ROM_FLOAT32; format++) {
         float *scales = fractions(N);
         float *weights = fractions(padded);
@@ -184,10 +186,22 @@ static void run_distance(int64_t width) {
                      width * (weighted && rows[i] == rows[0] ? 1e30 * largest[format] : 1) + fabs(scores[i]));
         }
         for (int row = 0; row < N; row++) {
-            rom_decode(level, &store, row, out);
+            format == ROM_TRELLIS ? rom_decode_residual(level, &store, row, out)
+                                  : rom_decode(level, &store, row, out);
             all_near("decode", out, width, 1 + fabs(scales[row]) * largest[format]);
         }
     }
+}
+
+static void run_trellis(int64_t width) {
+    rom_branches *branches = NEW(rom_branches, 1);
+    uint8_t *nibbles = NEW(uint8_t, width + 1);
+    nibbles[0] &= 15;
+    rom_list_branches(branches);
+    rom_find_path(level, branches, whole_numbers(width, 100), width, NEW(float, 16 * (width + 1)),
+                  nibbles + 1);
+    for (int64_t i = 1; i <= width; i++)
+        same("find_path", nibbles[i]);
 }
 
 static void run_matmul(int64_t width) {
@@ -452,7 +466,7 @@ static const struct {
 } jobs[] = {{"rows", run_rows},           {"distance", run_distance}, {"matmul", run_matmul},
             {"shortlist", run_shortlist}, {"hamming", run_hamming},   {"lookup", run_lookup},
             {"bytes", run_bytes},         {"panels", run_panels},     {"pairs", run_pairs},
-            {"bounds", run_bounds}};
+            {"bounds", run_bounds},       {"trellis", run_trellis}};
 
 static int64_t count_results(int job, int64_t size, int at_level) {
     level = at_level;

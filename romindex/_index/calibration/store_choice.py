@@ -20,6 +20,7 @@ from ..store import (
     find_nearest_anchors,
     lengths,
     limit_anchors,
+    refine_anchors,
 )
 from ..support import Workers
 from .ladders import KS
@@ -54,8 +55,10 @@ class StoreChooser:
 
     def choose(self, format: str, recall: float, may_widen: bool) -> StoreChoice:
         """Tries one anchor, then many, and then if it may, wider formats."""
-        if format == "int4" and len(self.sample) >= _LEAST_CLUSTERED:
-            return self._anchor_groups(self._try(format, self._cluster_anchors()))
+        format = "trellis" if format == "int4" else format
+        if format == "trellis" and len(self.sample) >= _LEAST_CLUSTERED:
+            anchors = refine_anchors(self._cluster_anchors(), self._draw_sample, self.space, self.workers)
+            return self._anchor_groups(self._try(format, anchors))
         choice = self._try(format, anchors := choose_single_anchor(self.sample, self.space, format))
         if not choice.store.is_plain and not is_bearable(choice.loss, max(recall, _HIGH_RECALL)):
             many = self._cluster_anchors()
@@ -110,9 +113,11 @@ class StoreChooser:
         anchors = add_far_rows(store.anchors, rows, reaches, most, self.space, self.rng, self.workers)
         return choice if len(anchors) == len(store.anchors) else self._try(store.format, anchors, choice.loss)
 
+    def _draw_sample(self) -> Array:
+        return self.reader.sample(_CLUSTERED_SAMPLE, self.rng)
+
     def _cluster_anchors(self) -> Array:
-        sample = self.reader.sample(_CLUSTERED_SAMPLE, self.rng)
-        return cluster_anchors(sample, self.reader.n_rows, self.space, self.rng, self.workers)
+        return cluster_anchors(self._draw_sample(), self.reader.n_rows, self.space, self.rng, self.workers)
 
     def _measure_residual(self, anchors: Array) -> float:
         return float(np.median(find_nearest_anchors(self.sample, anchors, self.space, self.workers)[1]))

@@ -8,16 +8,15 @@ from .anchors import (
     find_group_reaches,
     find_nearest_anchors,
     limit_anchors,
+    refine_anchors,
 )
 from .exact import search_exactly
 from .filling import RowReader, fill_store, grow_store, sample_places
-from .quantize import NOISE
 from .single import append_ordinary_row
 from .store import Store, lengths
 
 __all__ = [
     "GROUP",
-    "NOISE",
     "RowReader",
     "Store",
     "add_far_rows",
@@ -31,6 +30,7 @@ __all__ = [
     "grow_store",
     "lengths",
     "limit_anchors",
+    "refine_anchors",
     "sample_places",
     "search_exactly",
 ]

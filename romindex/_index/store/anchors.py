@@ -1,6 +1,7 @@
 """Chooses the points that a store's rows are quantised against."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from .quantize import NOISE
 from .store import Store, lengths
 
 _GROUP_REACH = 10  # an anchor within this many of a group's radii still resolves its rows in 8 bits
+_FRESH_ROUNDS, _SPLITTING_ROUNDS = 12, (1, 3, 5)  # more gain under 1%
+_IDLE = 0.1  # of an anchor's fair share of the rows
+_SPLIT = 0.1  # of the way to a row: a whole row, with all its noise, would draw no others
+_MEMORY = 0.7  # the weight that earlier rounds keep: one sample has few rows for each anchor
 
 
 def find_nearest_anchors(rows: Array, anchors: Array, space: Space, workers: Workers) -> tuple[Array, Array]:
@@ -28,7 +33,7 @@ def find_nearest_anchors(rows: Array, anchors: Array, space: Space, workers: Wor
 
 def choose_single_anchor(sample: Array, space: Space, format: str) -> Array:
     """The center; or for whole numbers in the range of a byte, the anchor that loses nothing."""
-    if format != "int4" and len(sample) and (sample == np.rint(sample)).all():
+    if format != "trellis" and len(sample) and (sample == np.rint(sample)).all():
         for anchor in (128, 0):
             if anchor - 128 <= sample.min() and sample.max() < anchor + 128:
                 return np.full((1, space.width), anchor, np.float32)
@@ -47,6 +52,25 @@ def cluster_anchors(
         add_by_label(sample, labels, sums)
         moved = np.flatnonzero(counts[1:]) + 1
         anchors[moved] = sums[moved] / counts[moved, None]
+    return anchors
+
+
+def refine_anchors(anchors: Array, draw_sample: Callable[[], Array], space: Space, workers: Workers) -> Array:
+    """After more rounds of k-means on fresh samples, which take 5 to 15% off the squared residuals."""
+    anchors, sums, counts = anchors.copy(), np.zeros(anchors.shape), np.zeros(len(anchors))
+    for turn in range(_FRESH_ROUNDS):
+        sample = draw_sample()
+        labels = find_nearest_anchors(sample, anchors, space, workers)[0]
+        sums, counts = sums * _MEMORY, counts * _MEMORY + np.bincount(labels, minlength=len(anchors))
+        add_by_label(sample, labels, sums)
+        moved = np.flatnonzero(counts[1:]) + 1
+        anchors[moved] = sums[moved] / counts[moved, None]
+        if turn in _SPLITTING_ROUNDS:
+            # Seeding by distance favours outliers. Idle anchors split others, the fullest likeliest.
+            idle = np.flatnonzero(counts[1:] < _IDLE * counts.mean()) + 1
+            some = np.linspace(0, len(sample) - 1, len(idle), dtype=int)
+            anchors[idle] = anchors[labels[some]] * (1 - _SPLIT) + sample[some] * _SPLIT
+            sums[idle], counts[idle] = 0, 0
     return anchors
 
 

@@ -121,13 +121,14 @@ def _encode(
             is_zero[start:stop] = ~rows.any(axis=1)
         if format == "float64":
             rows = reader.take_precisely(np.arange(start, stop))
+        ip_rows = rows.copy() if (space.metric, format) == ("ip", "trellis") else None
         if len(anchors) > 1:
             anchor_of[start:stop] = labels = find_nearest_anchors(rows, anchors, space, Workers())[0]
             rows -= anchors[labels]
         else:
             anchor_of[start:stop] = 0
             rows -= anchors
-        codes[start:stop], scales[start:stop] = quantize(rows, format)
+        codes[start:stop], scales[start:stop] = quantize(rows, format, ip_rows)
 
     workers.run(encode, reader.n_rows, max(chunk_rows(reader.width) // 8, 16), "storing rows")
     return np.flatnonzero(is_zero)

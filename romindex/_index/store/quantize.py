@@ -1,21 +1,35 @@
 """Turns residuals into a store's codes and scales."""
 
+import math
+
 import numpy as np
 
 from ..._kernels.rounding import round_to_bytes
 from ..._kernels.store import INT4_LEVELS
+from ..._kernels.trellis import NUDGED, rotate_rows, round_to_trellis
 from ..._vectors import Array
 from ..support import aligned_zeros
 
-# int4 tries these steps, as shares of the one that clips nothing.
+_TRELLIS_DEVIATION = 38  # of the values that its levels were fitted to
+_NUDGED_SHARE = 0.39  # of the squared error in the nudged values, which the nudges take away
+# Under ip, the squared length of a query along a row that it finds, over that of the rest. From 0.1 to 2 the
+# recall is the same.
+_ALONG_AXIS = 0.4
+
+# "int4" is the store that format 1 made. It tries these steps, as shares of the one that clips nothing.
 _INT4_STEPS = (1.0, 0.85, 0.72, 0.6, 0.45)
 _LEVELS = np.array(INT4_LEVELS, np.float32)
 # The nibble nearest to each half unit from -128 on.
 _NEAREST = np.abs(np.arange(-127.75, 128, 0.5)[:, None] - _LEVELS).argmin(axis=1).astype(np.uint8)
 
 # The error of one value, in scales.
-NOISE = {"int4": 3.5, "int8": 0.29, "float16": 0.008, "float32": 0.0, "float64": 0.0}
+NOISE = {"int4": 3.5, "trellis": 2.87, "int8": 0.29, "float16": 0.008, "float32": 0.0, "float64": 0.0}
 PLAIN_FORMATS = ("float32", "float64")  # these hold the rows themselves, with no anchor and no scale
+
+
+def find_noise(format: str, width: int) -> float:
+    is_nudged = format == "trellis" and width >= NUDGED
+    return NOISE[format] * math.sqrt(1 - is_nudged * _NUDGED_SHARE * NUDGED / width)
 
 
 def code_layout(format: str, width: int) -> tuple[type, int]:
@@ -23,6 +37,7 @@ def code_layout(format: str, width: int) -> tuple[type, int]:
     padded = -(-width // 16) * 16
     layouts: dict[str, tuple[type, int]] = {
         "int4": (np.uint8, padded // 2),
+        "trellis": (np.uint8, padded // 2 + 8 * (width >= NUDGED)),
         "int8": (np.int8, padded),
         "float16": (np.float16, padded),
         "float32": (np.float32, width),
@@ -31,8 +46,11 @@ def code_layout(format: str, width: int) -> tuple[type, int]:
     return layouts[format]
 
 
-def quantize(residuals: Array, format: str) -> tuple[Array, Array]:
+def quantize(residuals: Array, format: str, ip_rows: Array | None = None) -> tuple[Array, Array]:
+    """`ip_rows` are the whole rows, if they are ranked by inner products."""
     n_rows, width = residuals.shape
+    if format == "trellis":
+        return _round_to_trellis(residuals, ip_rows)
     if format in PLAIN_FORMATS:
         return residuals, np.ones(n_rows, np.float32)
     if format == "int8":
@@ -57,6 +75,33 @@ def _holds_bytes(residuals: Array, sizes: Array) -> Array:
         rows = residuals if found.all() else residuals[found]
         found[found.copy()] = (rows == np.minimum(np.rint(rows), 127)).all(axis=1)
     return found
+
+
+def _round_to_trellis(residuals: Array, ip_rows: Array | None) -> tuple[Array, Array]:
+    """A residual keeps its length.
+
+    Under ip, a query that finds a row lies much along that row and its anchor. So the codes keep the error
+    along the anchor low, and then the scale that along the row.
+    """
+    n_rows, width = residuals.shape
+    length, axis_length = _TRELLIS_DEVIATION * math.sqrt(width), math.sqrt(_ALONG_AXIS * width)
+    values, sizes = _rotate_at_length(residuals, length)
+    axes = None if ip_rows is None else _rotate_at_length(ip_rows - residuals, axis_length)[0]
+    codes = np.zeros((n_rows, code_layout("trellis", width)[1]), np.uint8)
+    levels = round_to_trellis(values, axes, codes)
+    squares = np.maximum(_dots(levels, levels), 1)
+    gains = length / np.sqrt(squares)
+    if ip_rows is not None:
+        axes = _rotate_at_length(ip_rows, axis_length)[0]
+        along = _dots(axes, levels)
+        gains += along * (_dots(axes, values) - gains * along) / (along * along + squares)
+    return codes, (gains * (sizes / length)).astype(np.float32)
+
+
+def _rotate_at_length(rows: Array, length: float) -> tuple[Array, Array]:
+    """Also returns the rows' own lengths."""
+    sizes = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
+    return rotate_rows(rows * (length / np.where(sizes > 0, sizes, 1))[:, None]), sizes
 
 
 def _round_to_nibbles(values: Array, scales: Array) -> tuple[Array, Array]:

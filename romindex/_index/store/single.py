@@ -22,7 +22,7 @@ def append_ordinary_row(
     if store.format == "float64" or not np.count_nonzero(row):
         return None
     anchor, distance, _ = measure_gaps(store.anchors, row[0])
-    codes, scales = quantize(row - store.anchors[anchor], store.format)
+    codes, scales = quantize(row - store.anchors[anchor], store.format, row if space.metric == "ip" else None)
     is_exact, least_radius = scales[0] == 1, 0.0
     if store.is_plain and vector.dtype != np.float32:
         least_radius = FLOAT32_REACH * lengths(space.take_precise_rows(vector, np.zeros(1, int)) - row)[0]

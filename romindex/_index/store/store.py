@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._kernels.store import FORMATS, StoreView
+from ..._kernels.trellis import rotate_rows
 from ..._vectors import Array, chunk_rows
 from ..limits import MAX_ANCHORS
 from ..saving import Fields, Tree
 from ..support import GrowingArray, Workers
-from .quantize import NOISE, PLAIN_FORMATS, code_layout, quantize
+from .quantize import PLAIN_FORMATS, code_layout, find_noise, quantize
 
 _REACH_SLACK = 1.5  # times the 99th percentile, which leaves few ordinary rows beyond it
 
@@ -33,9 +34,15 @@ class Store:
     scaled: bool = False  # some scale is not 1
     reach: float = 0.0  # a new row farther than this from every anchor may become one
     view: StoreView = field(init=False, repr=False)
+    # Some anchors, and those in the codes' coordinates. Copies share them until the anchors change.
+    _coded: tuple[Array, Array] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        view = StoreView(self.format, self.codes, self.scales, self.anchor_of, self.anchors, self.scaled)
+        anchors, coded = self.anchors, self._coded
+        if coded is None or coded[0] is not anchors:
+            coded = anchors, rotate_rows(anchors) if self.format == "trellis" else anchors
+            object.__setattr__(self, "_coded", coded)
+        view = StoreView(self.format, self.codes, self.scales, self.anchor_of, *coded, self.scaled)
         object.__setattr__(self, "view", view)
 
     @classmethod
@@ -62,6 +69,16 @@ class Store:
     def width(self) -> int:
         return int(self.anchors.shape[1])
 
+    @property
+    def name(self) -> str:
+        """The value of the option `store` that it answers to."""
+        return "int4" if self.format == "trellis" else self.format
+
+    @property
+    def noise(self) -> float:
+        """The error of one value, in scales."""
+        return find_noise(self.format, self.width)
+
     def rows(self, places: Array) -> Array:
         return self.view.decode(np.ascontiguousarray(places, np.int64))
 
@@ -76,7 +93,7 @@ class Store:
     def measure_errors(self, places: Array) -> Array:
         """About how far rounding has moved each of these rows."""
         scales = self.scales.take(places).astype(np.float64)
-        return np.where(scales == 1, 0, scales * NOISE[self.format] * np.sqrt(self.width))
+        return np.where(scales == 1, 0, scales * self.noise * np.sqrt(self.width))
 
     def holds(self, places: Array, rows: Array) -> Array:
         """Whether each of these float32 `rows` would be stored just as the row at its place is."""
@@ -99,7 +116,7 @@ class Store:
         return replace(self, reach=measure_reach(lengths(rows - anchors)))
 
     def widen(self, format: str, workers: Workers) -> "Store":
-        """The same rows in a wider format, so that new rows are more precise. Not for int4."""
+        """The same rows in a wider format, so that new rows are more precise. Not from four bits."""
         dtype, length = code_layout(format, self.width)
         codes = workers.zeros((len(self), length), dtype)
         for start in range(0, len(self), step := chunk_rows(self.width)):

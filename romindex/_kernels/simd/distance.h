@@ -4,7 +4,15 @@
 
 #include "growing.h"
 
-enum { ROM_INT4, ROM_INT8, ROM_FLOAT16, ROM_FLOAT32 };
+enum { ROM_INT4, ROM_TRELLIS, ROM_INT8, ROM_FLOAT16, ROM_FLOAT32 };
+
+static const int8_t rom_int4_levels[16] = {-120, -91, -68, -49, -34, -22, -12, -4,
+                                           4,    12,  22,  34,  49,  68,  91,  120};
+
+/* A trellis row of ROM_NUDGED values or more ends in a nibble for each lane. That picks one of the lane's
+ * first eight levels, and moves it down or up by the mean of the largest of eight errors. */
+enum { ROM_NUDGED = 128, ROM_NUDGE = 5 };
+static const int8_t rom_nudges[30] = {[14] = -ROM_NUDGE, [15] = ROM_NUDGE};
 
 typedef struct {
     int format;
@@ -12,8 +20,9 @@ typedef struct {
     int64_t n_rows, width, n_anchors;
     rom_growing codes; /* padded to 16 values a row, but for float32 */
     rom_growing scales, anchor_of;
-    const float *anchors;
-    float inverse_unit; /* a power of two that brings rows to a length near 1 */
+    const float *anchors;       /* in the codes' coordinates, which for a trellis are rotated */
+    const float *plain_anchors; /* in those of the rows */
+    float inverse_unit;         /* a power of two that brings rows to a length near 1 */
 } rom_store;
 
 /* With t = (row - target) * inverse_unit, a row's score is |t|^2, or -2 t.weights if there are weights. */
@@ -49,6 +58,7 @@ ROM_INLINE void rom_prefetch_row(const rom_store *store, int64_t row) {
 #include "each_level.h"
 
 #define rom_score_rows(level, ...) ROM_DISPATCH(level, rom_score_rows, __VA_ARGS__)
+#define rom_decode_residual(level, ...) ROM_DISPATCH(level, rom_decode_residual, __VA_ARGS__)
 #define rom_decode(level, ...) ROM_DISPATCH(level, rom_decode, __VA_ARGS__)
 
 #endif

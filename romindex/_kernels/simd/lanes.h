@@ -4,7 +4,8 @@
  * summed in one order everywhere, so all levels with a fused multiply-add give the same bits.
  *
  *   v_load_first(p, n), v_store_first(p, v, n)   the first n < 16 lanes; the rest load as zero
- *   v_from_int4(p)      8 bytes: low nibbles, then high nibbles, each standing for one of ROM_INT4_LEVELS
+ *   v_from_int4(p, levels)                       8 bytes: the levels of their low nibbles, then of the high
+ *   v_from_trellis(word, before)                 rom_trellis_level of each two like nibbles, lowest first
  *   v_fma(a, b, c)      a * b + c
  *   v_less(a, b), v_at_most(a, b)                one bit a lane
  *   v_keep(p, v, mask)  writes the chosen lanes to p side by side; may overwrite all 16 places
@@ -18,9 +19,17 @@
 
 #include "level.h"
 
-/* Closer together near zero, where most residuals lie. */
-#define ROM_INT4_LEVELS -120, -91, -68, -49, -34, -22, -12, -4, 4, 12, 22, 34, 49, 68, 91, 120
-static const int8_t rom_int4_levels[16] = {ROM_INT4_LEVELS};
+/* The nibble before turns the ring of 16 levels and shifts it. Fitted by Lloyd's method and a search among
+ * turns, to normal values of deviation 38. Files depend on these. */
+static const int8_t rom_trellis_ring[16] = {-88, -55, -45, -37, -28, -20, -12, -4,
+                                            4,   12,  20,  28,  36,  45,  55,  87};
+static const int8_t rom_trellis_turns[16] = {2, 6, 12, 2, 8, 14, 4, 10, 0, 6, 12, 2, 8, 14, 4, 10};
+static const int8_t rom_trellis_shifts[16] = {10,  -5, 37, 1,   7,   13,  -23, 0,
+                                              -11, 15, -8, -36, -12, -16, 3,   23};
+
+ROM_INLINE int rom_trellis_level(int before, int nibble) {
+    return rom_trellis_ring[(nibble + rom_trellis_turns[before]) & 15] + rom_trellis_shifts[before];
+}
 
 #include "lanes_portable.h"
 #if defined(ROM_X86)
@@ -38,6 +47,7 @@ static const int8_t rom_int4_levels[16] = {ROM_INT4_LEVELS};
 #define v_store AT(v_store)
 #define v_store_first AT(v_store_first)
 #define v_from_int4 AT(v_from_int4)
+#define v_from_trellis AT(v_from_trellis)
 #define v_from_int8 AT(v_from_int8)
 #define v_from_float16 AT(v_from_float16)
 #define v_add AT(v_add)

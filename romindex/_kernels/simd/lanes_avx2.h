@@ -63,14 +63,32 @@ F V v_count_from_avx2(uint32_t n) {
 F V v_high_half_avx2(V a) { return BOTH(_mm256_and_ps, a, v_all_avx2(rom_as_float(0xffff0000u))); }
 F V v_low_half_avx2(V a) { return (V){rom_shift_up_avx2(a.low), rom_shift_up_avx2(a.high)}; }
 
-F V v_from_int4_avx2(const uint8_t *p) {
+F __m128i rom_pick_avx2(const int8_t *table, __m128i places) {
+    return _mm_shuffle_epi8(_mm_loadu_si128((const __m128i *)table), places);
+}
+F __m128i rom_low_nibbles_avx2(__m128i bytes) { return _mm_and_si128(bytes, _mm_set1_epi8(15)); }
+
+F V v_from_int4_avx2(const uint8_t *p, const int8_t *levels) {
     const __m128i bytes = _mm_loadl_epi64((const __m128i *)p);
-    const __m128i levels = _mm_loadu_si128((const __m128i *)rom_int4_levels);
 #define LEVELS(nibbles) \
-    _mm256_cvtepi32_ps( \
-        _mm256_cvtepi8_epi32(_mm_shuffle_epi8(levels, _mm_and_si128(nibbles, _mm_set1_epi8(15)))))
+    _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(rom_pick_avx2(levels, rom_low_nibbles_avx2(nibbles))))
     return (V){LEVELS(bytes), LEVELS(_mm_srli_epi16(bytes, 4))};
 #undef LEVELS
+}
+
+/* `before` is `word` moved up a nibble, so their bytes in turn hold each nibble above the one before it. */
+F __m128i rom_trellis_bytes_avx2(uint64_t word, uint64_t before) {
+    __m128i pairs = _mm_unpacklo_epi8(_mm_cvtsi64_si128((int64_t)before), _mm_cvtsi64_si128((int64_t)word));
+    __m128i earlier = rom_low_nibbles_avx2(pairs);
+    __m128i places = _mm_add_epi8(rom_low_nibbles_avx2(_mm_srli_epi16(pairs, 4)),
+                                  rom_pick_avx2(rom_trellis_turns, earlier));
+    return _mm_add_epi8(rom_pick_avx2(rom_trellis_ring, places), rom_pick_avx2(rom_trellis_shifts, earlier));
+}
+
+F V v_from_trellis_avx2(uint64_t word, uint64_t before) {
+    __m128i bytes = rom_trellis_bytes_avx2(word, before);
+    return (V){_mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(bytes)),
+               _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_unpackhi_epi64(bytes, bytes)))};
 }
 
 F float v_sum_avx2(V v) {

@@ -39,10 +39,14 @@ F void v_keep_avx512(float *p, V v, unsigned mask) {
     _mm512_storeu_ps(p, _mm512_maskz_compress_ps((__mmask16)mask, v));
 }
 
-F V v_from_int4_avx512(const uint8_t *p) {
+F V v_from_int4_avx512(const uint8_t *p, const int8_t *levels) {
     __m128i bytes = _mm_loadl_epi64((const __m128i *)p);
     __m512i nibbles = _mm512_cvtepu8_epi32(_mm_unpacklo_epi64(bytes, _mm_srli_epi16(bytes, 4)));
-    return _mm512_permutexvar_ps(nibbles, (V){ROM_INT4_LEVELS});
+    return _mm512_permutexvar_ps(nibbles, v_from_int8_avx512(levels));
+}
+
+F V v_from_trellis_avx512(uint64_t word, uint64_t before) {
+    return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(rom_trellis_bytes_avx2(word, before)));
 }
 
 F float v_sum_avx512(V v) {

@@ -70,10 +70,21 @@ ROM_INLINE V v_count_from_neon(uint32_t n) {
     RETURN_EACH(vreinterpretq_f32_u32(vaddq_u32(vdupq_n_u32(n + 4 * (uint32_t)i), steps)));
 }
 
-ROM_INLINE V v_from_int4_neon(const uint8_t *p) {
+ROM_INLINE V v_from_int4_neon(const uint8_t *p, const int8_t *levels) {
     uint8x8_t bytes = vld1_u8(p);
     uint8x16_t nibbles = vcombine_u8(vand_u8(bytes, vdup_n_u8(15)), vshr_n_u8(bytes, 4));
-    return rom_from_bytes_neon(vqtbl1q_s8(vld1q_s8(rom_int4_levels), nibbles));
+    return rom_from_bytes_neon(vqtbl1q_s8(vld1q_s8(levels), nibbles));
+}
+
+/* `before` is `word` moved up a nibble, so their bytes in turn hold each nibble above the one before it. */
+ROM_INLINE V v_from_trellis_neon(uint64_t word, uint64_t before) {
+    uint8x8x2_t halves = vzip_u8(vcreate_u8(before), vcreate_u8(word));
+    uint8x16_t pairs = vcombine_u8(halves.val[0], halves.val[1]);
+    uint8x16_t earlier = vandq_u8(pairs, vdupq_n_u8(15));
+    uint8x16_t turns = vqtbl1q_u8(vld1q_u8((const uint8_t *)rom_trellis_turns), earlier);
+    uint8x16_t places = vandq_u8(vsraq_n_u8(turns, pairs, 4), vdupq_n_u8(15));
+    return rom_from_bytes_neon(vaddq_s8(vqtbl1q_s8(vld1q_s8(rom_trellis_ring), places),
+                                        vqtbl1q_s8(vld1q_s8(rom_trellis_shifts), earlier)));
 }
 
 ROM_INLINE float v_sum_neon(V v) {

@@ -72,8 +72,11 @@ ROM_INLINE void v_store_portable(float *p, V v) {
         ((rom_unaligned_quad *)p)[i] = v.quads[i];
 }
 ROM_INLINE void v_store_first_portable(float *p, V v, int n) { memcpy(p, &v, 4 * (size_t)n); }
-ROM_INLINE V v_from_int4_portable(const uint8_t *p) {
-    RETURN_EACH((float)rom_int4_levels[p[i & 7] >> (i >> 3 << 2) & 15]);
+ROM_INLINE V v_from_int4_portable(const uint8_t *p, const int8_t *levels) {
+    RETURN_EACH((float)levels[p[i & 7] >> (i >> 3 << 2) & 15]);
+}
+ROM_INLINE V v_from_trellis_portable(uint64_t word, uint64_t before) {
+    RETURN_EACH((float)rom_trellis_level(before >> 4 * i & 15, word >> 4 * i & 15));
 }
 ROM_INLINE V v_from_int8_portable(const int8_t *p) { RETURN_EACH((float)p[i]); }
 ROM_INLINE V v_from_float16_portable(const uint16_t *p) { RETURN_EACH(rom_from_float16(p[i])); }

@@ -53,10 +53,23 @@ def test_an_old_file_can_be_changed(path):
     assert len(index) == 20 and index.search(query, 1).ids.tolist() == [name]
 
 
+@pytest.mark.filterwarnings("ignore::romindex.RecallWarning")
+def test_the_int4_stores_of_both_formats_merge():
+    old = romindex.load(FOLDER / "v1/sign.rom")
+    rows = np.random.default_rng(0).normal(size=(50, old.dim))
+    new = romindex.build(rows, ids=range(1, 51), kind="sign", metric="cosine", store="int4", recall=0.8)
+    merged = romindex.merge([old, new])
+    assert (merged.store, len(merged)) == ("int4", len(old) + 50)
+    assert_close(merged.get(new.ids), new.get(new.ids))
+    assert np.linalg.norm(merged.get(old.ids) - old.get(old.ids), axis=1).max() < 0.2
+
+
 def test_the_files_cover_the_format_and_its_page_names_every_part():
     members = [members_of(base_of(path.read_bytes())) for path in FILES]
     text = "".join(each["romindex.json"].decode() for each in members)
-    parts = [f'"kind": "{kind}"' for kind in KINDS] + [f'"format": "{store}"' for store in ROUNDING]
+    parts = [f'"kind": "{kind}"' for kind in KINDS] + [
+        f'"format": "{store}"' for store in (*ROUNDING, "trellis")
+    ]
     parts += ['"store": null', '"local": true', "ids/text", "space/origin", "head/codes", "head/projection"]
     assert [part for part in (*parts, "router/parent", "calibration/path") if part not in text] == []
     docs = Path(__file__).parents[3] / "docs"

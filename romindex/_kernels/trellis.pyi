@@ -1,0 +1,6 @@
+from .._vectors import Array
+
+NUDGED: int
+
+def rotate_rows(rows: Array) -> Array: ...
+def round_to_trellis(values: Array, axes: Array | None, codes: Array) -> Array: ...
