@@ -6,7 +6,8 @@ arguments: the Python layers above check them.
 
 The modules declare that they need no GIL at all. So a kernel keeps no state between calls but what its
 constructor set, or a dict, whose single operations are atomic. One that does, as `IdTable`, needs a lock
-in its caller. C's `long` has 32 bits on Windows: give every integer a type of stated width.
+in its caller. (The spare blocks of arena.h hold no data.) C's `long` has 32 bits on Windows:
+give every integer a type of stated width.
 """
 
 try:
