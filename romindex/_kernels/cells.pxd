@@ -13,9 +13,12 @@ cdef enum:
 cdef struct Walk:
     Probe probe
     rom_tables tables
+    float* residual  # scratch for a local router's tables
     Route route  # the cells that hold rows, of the `n_routed` best
     int64_t n_routed
     int64_t start, stop  # the present round's part of the route
+    float floor, cut  # the keys of the blocks that it scans; those up to the floor are done, before `start`
+    float lead  # by which the first round's cut lay under the limit of its cells' keys
     # Of the first cells' rows:
     double mean, variance  # of an estimate less its cell's key
     double relative_variance  # of an estimate about its cell's expected score, over the cell's spread
@@ -25,6 +28,7 @@ cdef class CellScan(FinderView):
     cdef Plan rotation
     cdef RouterView router
     cdef ListsView lists
+    cdef ListsView summaries  # counts the grouped entries of each cell; None under a filter, which skips no block
     cdef ListsView counted  # says how many rows each cell has to offer; under a filter, fewer than it lists
     cdef const float[::1] offsets, spreads
     cdef bint is_ip
@@ -36,9 +40,7 @@ cdef class CellScan(FinderView):
     cdef (double, double) measure_first_cells(self, const Route* route) noexcept nogil
     cdef int extend_route(self, Query* query, int64_t want, rom_arena* arena) except -1 nogil
     cdef void plan_round(self, Query* query, int64_t stop) noexcept nogil
-    cdef int64_t find_stop(self, Query* query, const Job* job) except -1 nogil
+    cdef int64_t find_stop(self, Query* query, const Job* job, float* cut) except -1 nogil
     cdef inline float count_better_rows(self, const Walk* walk, int64_t i, float kth,
                                         float error) noexcept nogil
     cdef int sample_scores(self, const Query* query) except -1 nogil
-    cdef int visit_by_cell(self, Query** queries, int64_t n, int64_t n_visits, Job* job,
-                           rom_arena* arena) except -1 nogil

@@ -9,6 +9,7 @@ class CellScan(FinderView):
         rotation: Plan,
         router: RouterView,
         lists: ListsView,
+        summaries: ListsView,
         offsets: Array,
         spreads: Array,
         copies: int,

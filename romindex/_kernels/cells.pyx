@@ -14,11 +14,16 @@ first cell for which both of these hold:
 
 A query that lies unusually far from its first cells, or unusually near, is *cautious*. Only such a one
 heeds the budget, which would double the work on the others, and it adds `extra_cell_margin`.
+
+In large cells it scans only some blocks. Their summaries give them keys like those of cells, and the same
+rules give a *cut* on those. The first round may lower its cut by a *lead*, since a block's key is surer
+than a cell's, and later rounds keep that lead. When the cut rises, earlier cells give more of their blocks.
 """
 
 from libc.float cimport FLT_MAX
-from libc.math cimport INFINITY, ceil, isnan, sqrt, sqrtf
+from libc.math cimport INFINITY, ceil, isnan, log, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
 from . cimport cpu
@@ -29,14 +34,10 @@ from .native cimport (
     rom_arena_close,
     rom_arena_open,
     rom_dot,
-    rom_filter,
     rom_item,
     rom_prefetch,
-    rom_shortlist,
-    rom_shortlist_start,
+    rom_score_span,
     rom_span,
-    rom_visit_span,
-    rom_visitor,
     take,
     take_floats,
 )
@@ -44,6 +45,7 @@ from .plan cimport Plan
 from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, spend
 from .rescoring cimport leaves_out
 from .router cimport ListsView, Route, RouterView
+from .scanning cimport scan_blocks, scan_cells, skips_blocks, visit_by_cell
 from .space cimport SpaceView
 
 # The share of a cell's rows that lie z deviations under its mean is taken as exp(-TAIL z). That is a normal
@@ -52,11 +54,17 @@ cdef double TAIL = 2.5
 # Scores in a cell deviate in proportion to the query's distance from it, times its radius. A gap is counted
 # in this share of that product. Half or twice the share changes the work by under a tenth.
 cdef double GAP_UNIT = 0.3
+cdef double LEAST_SUMMED = 0.75  # of the entries; with fewer, summaries cost more than they save
+cdef double PICKED_PER_ROOT = 1.9  # of a cell's b blocks, this times the root of b are worth scanning
+cdef double NEAR_CUT = 0.15  # the blocks over a cut hold about as many neighbours as this share of the rows at it
 
 cdef enum:
     LEAST_BATCH = 8  # fewer queries share too few cells to be worth sorting by cell
-    SAMPLE_ROWS = 128  # their scores fix a deviation to 6%
-    SAMPLE_CELLS = 4  # they come from this many, lest one odd cell decide
+    SAMPLE_CELLS = 4  # are sampled, lest one odd cell decide
+    CELL_SAMPLE = 32  # rows of each: together they fix a deviation to 6%
+
+cdef float[CELL_SAMPLE] ONES
+ONES[:] = [1.0 for _ in range(CELL_SAMPLE)]
 
 
 cdef inline float exp_roughly(float x) noexcept nogil:
@@ -83,16 +91,19 @@ cdef class CellScan(FinderView):
     """
 
     def __init__(self, Plan rotation not None, RouterView router not None, ListsView lists not None,
-                 const float[::1] offsets not None, const float[::1] spreads not None, int64_t copies,
-                 bint is_ip):
+                 ListsView summaries not None, const float[::1] offsets not None,
+                 const float[::1] spreads not None, int64_t copies, bint is_ip):
         if not len(offsets) == len(spreads) == router.n_cells:
             raise ValueError("each cell needs an offset and a spread")
         self.rotation, self.router, self.lists, self.is_ip = rotation, router, lists, is_ip
-        self.offsets, self.spreads, self.counted = offsets, spreads, lists
+        self.offsets, self.spreads, self.counted, self.summaries = offsets, spreads, lists, summaries
         self.n_cells, self.copies, self.slot_rows = router.n_cells, copies, &lists.rows
-        cdef int64_t cell, n_entries = 0
+        cdef int64_t cell, n_entries = 0, n_summed = 0
         for cell in range(self.n_cells):
             n_entries += lists.counts[cell]
+            n_summed += summaries.counts[cell]
+        if n_summed > LEAST_SUMMED * n_entries:
+            self.block_share = min(PICKED_PER_ROOT / sqrt(n_entries / 16.0 / self.n_cells), 1.0)
         self.scan_work = n_entries * (lists.code_bytes + 4.0) + self.n_cells * router.width
 
     cdef void follow(self, CellScan whole) noexcept:
@@ -109,6 +120,7 @@ cdef class CellScan(FinderView):
         cdef float* rotated = take_floats(arena, n * width)
         cdef float* points = take_floats(arena, min(n, ROM_VECTORS) * space.width)
         cdef float* scratch = take_floats(arena, self.rotation.scratch_floats)
+        cdef float* scratch_residual = take_floats(arena, width if self.router.local else 0)
         cdef Query* query
         cdef Walk* walk
         for i in range(n):
@@ -125,8 +137,9 @@ cdef class CellScan(FinderView):
             self.router.aim(&walk.probe, rotated, &walk.tables, arena)
             if self.is_ip:
                 query.estimate_intercept = walk.probe.square
+            walk.residual = scratch_residual
             walk.route.n = walk.n_routed = walk.stop = 0
-            walk.variance = -1
+            walk.variance, walk.floor, walk.cut, walk.lead = -1, INFINITY, INFINITY, 0
             self.start_walk(query, job, arena)
             spend(job, query.work + space.width * width / 4.0)
             rotated += width
@@ -151,6 +164,9 @@ cdef class CellScan(FinderView):
                 if stop + 1 > job.settings.reach * exp_roughly(-gap):
                     break
                 stop += 1
+            if self.summaries is not None and job.settings.block_share < 1 and stop < walk.route.n:
+                walk.cut = min(walk.route.keys[0] + log(job.settings.reach / stop) / slope,
+                               walk.route.keys[stop])
         self.plan_round(query, min(stop, walk.route.n))
         return 0
 
@@ -204,29 +220,37 @@ cdef class CellScan(FinderView):
     cdef void plan_round(self, Query* query, int64_t stop) noexcept nogil:
         cdef Walk* walk = <Walk*>query.walk
         walk.start, walk.stop, query.n_probed = walk.stop, stop, stop
-        cdef Route part = round_of(walk)
+        cdef Route part = Route(walk.route.cells + walk.start, NULL, stop - walk.start)
         query.round_work = self.router.work_of(self.counted, &part)
 
     cdef int advance(self, Query* query, Job* job, rom_arena* arena) except -1 nogil:
         cdef Walk* walk = <Walk*>query.walk
         cdef int64_t stop
+        cdef float cut
         while True:
-            stop = walk.route.n + 1
+            stop, cut = walk.route.n + 1, INFINITY
             if query.best.n == query.best.k:
-                stop = self.find_stop(query, job)
-            if stop == walk.stop or walk.stop == walk.route.n and walk.n_routed == self.n_cells:
+                stop = self.find_stop(query, job, &cut)
+            if stop > walk.stop == walk.route.n and walk.n_routed < self.n_cells:
+                self.extend_route(query, GROWTH * walk.n_routed, arena)
+                continue
+            stop = min(stop, walk.route.n, GROWTH * walk.stop + 2)
+            if stop == walk.stop and not cut > walk.cut:
                 return 0
-            if walk.stop < walk.route.n:
-                self.plan_round(query, min(stop, walk.route.n, GROWTH * walk.stop + 2))
-                return 1
-            self.extend_route(query, GROWTH * walk.n_routed, arena)
+            walk.floor, walk.cut = walk.cut, max(cut, walk.cut)
+            self.plan_round(query, stop)
+            return 1
 
-    cdef int64_t find_stop(self, Query* query, const Job* job) except -1 nogil:
-        """How many cells of the route the stopping rule asks for; one more than all, if those are too few."""
+    cdef int64_t find_stop(self, Query* query, const Job* job, float* cut) except -1 nogil:
+        """How many cells of the route the stopping rule asks for; one more than all, if those are too few.
+
+        And up to which key it asks for their blocks.
+        """
         cdef Walk* walk = <Walk*>query.walk
         cdef const float* keys = walk.route.keys
         cdef int64_t i, n = walk.route.n, stop = n + 1
         if job.settings.cell_margin == -INFINITY and job.settings.miss_budget == INFINITY:
+            cut[0] = walk.cut
             return walk.stop
         if walk.variance < 0:
             self.sample_scores(query)
@@ -236,29 +260,35 @@ cdef class CellScan(FinderView):
         cdef double level = kth - walk.mean / 2, deviation = sqrt(walk.variance + error)
         cdef double least_key = level + deviation * (
             job.settings.cell_margin + query.caution * job.settings.extra_cell_margin)
-        if isnan(query.first_margin) and walk.stop < n:
-            query.first_margin = min(max((keys[walk.stop] - level) / deviation, -1e3), 1e3)
+        cdef double limit = min(walk.cut + walk.lead, keys[walk.stop] if walk.stop < n else INFINITY)
+        if isnan(query.first_margin) and limit < INFINITY:
+            query.first_margin = min(max((limit - level) / deviation, -1e3), 1e3)
         cdef double budget, misses = 0, beyond = 0
-        cdef int64_t n_last = (n + 3) // 4
-        if not n or not keys[n - 1] > least_key:
-            return stop
+        cdef int64_t n_last = (n + 3) // 4, n_rows = 1
+        cut[0] = least_key - walk.lead
         if not query.caution:
             for i in range(walk.stop, n):
                 if keys[i] > least_key:
                     return i
-            return n
+            return n if n and keys[n - 1] > least_key else stop
+
         budget = job.settings.miss_budget / (query.caution * query.caution * query.caution)
-        if walk.n_routed < self.n_cells:  # cells past the route count as its last, up to twice those probed
-            for i in range(n - n_last, n):
-                beyond += self.count_better_rows(walk, i, kth, error) / n_last
-        if beyond * n <= budget:
-            stop = n
-        for i in range(n - 1, walk.stop - 1, -1):
-            misses += self.count_better_rows(walk, i, kth, error)
-            if keys[i] <= least_key or misses > budget:
-                break
-            if misses + beyond * max(2 * i - n, 0) <= budget:
-                stop = i
+        if n and keys[n - 1] > least_key:
+            if walk.n_routed < self.n_cells:  # cells past the route count as its last, up to twice those probed
+                for i in range(n - n_last, n):
+                    beyond += self.count_better_rows(walk, i, kth, error) / n_last
+            if beyond * n <= budget:
+                stop = n
+            for i in range(n - 1, walk.stop - 1, -1):
+                misses += self.count_better_rows(walk, i, kth, error)
+                if keys[i] <= least_key or misses > budget:
+                    break
+                if misses + beyond * max(2 * i - n, 0) <= budget:
+                    stop = i
+        if walk.cut < INFINITY:  # the blocks that are passed over get a budget of the same size
+            for i in range(min(stop, n)):
+                n_rows += self.counted.counts[walk.route.cells[i]]
+            cut[0] = max(cut[0], kth - walk.mean + deviation / TAIL * log(NEAR_CUT * n_rows / budget))
         return stop
 
     cdef inline float count_better_rows(self, const Walk* walk, int64_t i, float kth,
@@ -273,91 +303,66 @@ cdef class CellScan(FinderView):
         """Measures how the estimates of the first cells' rows lie about their keys."""
         cdef Walk* walk = <Walk*>query.walk
         cdef const uint32_t* rows
-        cdef int64_t i, first, n_scanned, most = SAMPLE_ROWS // SAMPLE_CELLS
-        cdef float zero = 0, offset
-        cdef float deviation, total_here, squares_here
-        cdef Route one = Route(walk.route.cells, &zero, 1)
-        cdef double total = 0, squares = 0, deviations = 0, spreads = 1e-30
-        cdef float[3 * SAMPLE_ROWS + 96] scores
-        cdef uint32_t[3 * SAMPLE_ROWS + 96] slots
-        cdef rom_shortlist sample
-        cdef rom_arena scratch
-        sample.scores, sample.slots = scores, slots
-        rom_shortlist_start(&sample, SAMPLE_ROWS, rom_filter(NULL, 0), NULL)
-        rom_arena_open(&scratch)
-        try:
-            while one.cells < walk.route.cells + walk.route.n and sample.n <= SAMPLE_ROWS - most:
-                first, offset = sample.n, self.offsets[one.cells[0]]
-                self.router.scan(self.lists, &one, most, &walk.probe, &sample, &scratch)
-                if query.n_left_out:  # a stand-in's own row would widen the deviation
-                    n_scanned, sample.n = sample.n, first
-                    for i in range(first, n_scanned):
-                        rows = <const uint32_t*>rom_item(&self.lists.rows, slots[i] // 16)
-                        scores[sample.n] = scores[i]
-                        sample.n += not leaves_out(query, rows[slots[i] % 16])
-                total_here = squares_here = 0
-                for i in range(first, sample.n):
-                    deviation = scores[i] - offset
-                    total_here += deviation
-                    squares_here += deviation * deviation
-                total += total_here + <double>offset * (sample.n - first)
-                squares += squares_here + offset * (2.0 * total_here + <double>offset * (sample.n - first))
-                deviations += squares_here
-                spreads += (sample.n - first) * self.spreads[one.cells[0]]
-                one.cells += 1
-        finally:
-            rom_arena_close(&scratch)
-        walk.mean = total / max(sample.n, 1)
-        walk.variance = max(squares / max(sample.n, 1) - walk.mean ** 2, 0.0)
+        cdef int64_t i, j, n, place = 0, n_sampled = 0
+        cdef double total = 0, squares = 0, deviations = 0, spreads = 1e-30, total_here, squares_here, offset
+        cdef float[CELL_SAMPLE] scores
+        cdef uint32_t cell
+        cdef rom_span span
+        while place < walk.route.n and n_sampled <= (SAMPLE_CELLS - 1) * CELL_SAMPLE:
+            cell, place = walk.route.cells[place], place + 1
+            offset = self.offsets[cell]
+            span = self.lists.span(cell, -offset)
+            n = span.n_rows = min(span.n_rows, CELL_SAMPLE)
+            if self.router.local:
+                self.router.aim_at_cell(&walk.probe, cell, walk.residual)
+            rom_score_span(cpu.level, &span, &walk.tables, scores)
+            if query.n_left_out:  # a stand-in's own row would widen the deviation
+                rows, n = <const uint32_t*>rom_item(&self.lists.rows, self.lists.starts[cell]), 0
+                for j in range(span.n_rows):
+                    scores[n] = scores[j]
+                    n += not leaves_out(query, rows[j])
+            total_here, squares_here = rom_dot(cpu.level, scores, ONES, n), rom_dot(cpu.level, scores, scores, n)
+            total += total_here + offset * n
+            squares += squares_here + offset * (2 * total_here + offset * n)
+            deviations += squares_here
+            spreads += n * self.spreads[cell]
+            n_sampled += n
+        walk.mean = total / max(n_sampled, 1)
+        walk.variance = max(squares / max(n_sampled, 1) - walk.mean ** 2, 0.0)
         walk.relative_variance = min(deviations / spreads, 1e30)
         return 0
 
     cdef int scan(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
-        cdef int64_t i, n_visits = 0
+        cdef int64_t i, n_whole = 0, n_visits = 0
         cdef Walk* walk
-        cdef Route part
-        for i in range(n):
-            n_visits += round_of(<Walk*>queries[i].walk).n
-        if n >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
-            return self.visit_by_cell(queries, n, n_visits, job, arena)
+        cdef rom_arena scratch
         for i in range(n):
             walk = <Walk*>queries[i].walk
-            part = round_of(walk)
-            self.router.scan(self.lists, &part, 1LL << 32, &walk.probe, &queries[i].shortlist, arena)
-            spend(job, queries[i].round_work)
-        return 0
-
-    cdef int visit_by_cell(self, Query** queries, int64_t n, int64_t n_visits, Job* job,
-                           rom_arena* arena) except -1 nogil:
-        """Reads each cell once for all the queries that probe it. Shortlists do not depend on the order."""
-        cdef int64_t* ends = <int64_t*>take(arena, 8 * (self.n_cells + 1))
-        cdef rom_visitor* visitors = <rom_visitor*>take(arena, n_visits * sizeof(rom_visitor))
-        cdef int64_t i, j, cell, start = 0
-        cdef Walk* walk
-        cdef rom_span span
-        cdef const uint32_t* rows
-        memset(ends, 0, 8 * (self.n_cells + 1))
-        for i in range(n):
-            walk = <Walk*>queries[i].walk
-            for j in range(walk.start, walk.stop):
-                ends[walk.route.cells[j] + 1] += 1
-        for cell in range(self.n_cells):
-            ends[cell + 1] += ends[cell]
-        for i in range(n):
-            walk = <Walk*>queries[i].walk
-            queries[i].shortlist.rows = NULL  # it will be offered rows, not slots
-            for j in range(walk.start, walk.stop):
-                cell = walk.route.cells[j]
-                visitors[ends[cell]] = rom_visitor(&walk.tables, &queries[i].shortlist, walk.route.keys[j])
-                ends[cell] += 1
-        for cell in range(self.n_cells):
-            span = self.lists.span(cell, 0)
-            rows = <const uint32_t*>rom_item(&self.lists.rows, span.first_slot // 16)
-            rom_visit_span(cpu.level, &span, rows, visitors + start, ends[cell] - start)
-            spend(job, (ends[cell] - start) * span.n_rows * self.lists.code_bytes)
-            start = ends[cell]
+            if not skips_blocks(walk):
+                queries[n_whole], queries[i] = queries[i], queries[n_whole]
+                n_whole, n_visits = n_whole + 1, n_visits + walk.stop - walk.start
+        if n_whole >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
+            visit_by_cell(self, queries, n_whole, n_visits, job, arena)
+            queries, n = queries + n_whole, n - n_whole
+        if n >= LEAST_BATCH:  # near cells have near numbers, so each query then finds more in the cache
+            qsort(queries, n, sizeof(Query*), compare_first_cells)
+        rom_arena_open(&scratch)
+        try:
+            for i in range(n):
+                if skips_blocks(<Walk*>queries[i].walk):
+                    scan_blocks(self, queries[i], job.settings.block_share, &scratch)
+                else:
+                    scan_cells(self, queries[i], &scratch)
+                rom_arena_close(&scratch)
+                spend(job, queries[i].round_work)
+        finally:
+            rom_arena_close(&scratch)
         return 0
 
 
-cdef inline Route round_of(const Walk* walk) noexcept nogil:
-    return Route(walk.route.cells + walk.start, walk.route.keys + walk.start, walk.stop - walk.start)
+cdef int compare_first_cells(const void* a, const void* b) noexcept nogil:
+    cdef const Route* first = &(<Walk*>(<Query**>a)[0].walk).route
+    cdef const Route* second = &(<Walk*>(<Query**>b)[0].walk).route
+    if not (first.n and second.n):
+        return (first.n > 0) - (second.n > 0)
+    return (first.cells[0] > second.cells[0]) - (first.cells[0] < second.cells[0])

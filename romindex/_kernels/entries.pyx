@@ -3,10 +3,12 @@
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy, memmove, memset
 
 from .native cimport rom_item
 from .router cimport ListsView
+
+cdef uint32_t FREE = 0xFFFFFFFF  # no row has this number
 
 # The entries of one cell, and which of them to leave out of a copy.
 cdef struct Cut:
@@ -186,28 +188,52 @@ def write_entries(ListsView lists not None, const uint32_t[::1] slots, const uin
 
 
 def match_entries(ListsView old not None, ListsView new not None, const int32_t[::1] sources):
-    """Cell c of `new` begins with some entries of cell `sources[c]` of `old`, in order.
+    """Compares cell c of `new` with cell `sources[c]` of `old`, or for -1 with none.
 
-    Returns how many for each, and the new cells and old slots of the entries that are gone.
+    Returns the cells and slots of the entries that came, and the new cells and old slots of those that went.
     """
-    cdef int64_t cell, source, i, n = 0, most = 0
+    cdef int64_t cell, source, i, n_before, n_came = 0, n_went = 0, most_came = 0, most_went = 0, longest = 0
     cdef const uint32_t* before
     cdef const uint32_t* after
     for cell in range(sources.shape[0]):
-        most += old.counts[sources[cell]] if sources[cell] >= 0 else 0
-    found = np.zeros(sources.shape[0], np.uint32), np.empty(most, np.int32), np.empty(most, np.uint32)
-    cdef uint32_t[::1] n_kept = found[0], slots = found[2]
-    cdef int32_t[::1] cells = found[1]
+        n_before = old.counts[sources[cell]] if sources[cell] >= 0 else 0
+        most_came, most_went = most_came + new.counts[cell], most_went + n_before
+        longest = max(longest, n_before, new.counts[cell])
+    found = [np.empty(most, dtype) for most in (most_came, most_went) for dtype in (np.int32, np.uint32)]
+    cdef int32_t[::1] came_cells = found[0], went_cells = found[2]
+    cdef uint32_t[::1] came_slots = found[1], went_slots = found[3]
+    cdef uint32_t[::1] table = np.empty(4 * longest + 1, np.uint32), places = np.empty(longest + 1, np.uint32)
     with nogil:
         for cell in range(sources.shape[0]):
-            source = sources[cell]
-            if source < 0:
-                continue
-            before, after = rows_of(old, source), rows_of(new, cell)
-            for i in range(old.counts[source]):
-                if n_kept[cell] < new.counts[cell] and before[i] == after[n_kept[cell]]:
-                    n_kept[cell] += 1
-                else:
-                    cells[n], slots[n] = cell, 16 * old.starts[source] + i
-                    n += 1
-    return found[0], found[1][:n], found[2][:n]
+            source, after = sources[cell], rows_of(new, cell)
+            before, n_before = rows_of(old, max(source, 0)), old.counts[source] if source >= 0 else 0
+            for i in range(find_missing(after, new.counts[cell], before, n_before, &table[0], &places[0])):
+                came_cells[n_came], came_slots[n_came] = cell, 16 * new.starts[cell] + places[i]
+                n_came += 1
+            for i in range(find_missing(before, n_before, after, new.counts[cell], &table[0], &places[0])):
+                went_cells[n_went], went_slots[n_went] = cell, 16 * old.starts[source] + places[i]
+                n_went += 1
+    return found[0][:n_came], found[1][:n_came], found[2][:n_went], found[3][:n_went]
+
+
+cdef int64_t find_missing(const uint32_t* rows, int64_t n, const uint32_t* others, int64_t n_others,
+                          uint32_t* table, uint32_t* places) noexcept nogil:
+    """Writes the places of the rows that `others` lack, and returns how many. `table` is scratch."""
+    cdef int64_t i, start = 0, n_missing = 0
+    while start < min(n, n_others) and rows[start] == others[start]:  # most cells have only grown
+        start += 1
+    cdef int64_t size = 4 * (n_others - start) + 1
+    memset(table, 0xFF, 4 * size)
+    for i in range(start, n_others):
+        find_place(table, size, others[i])[0] = others[i]
+    for i in range(start, n):
+        places[n_missing] = i
+        n_missing += find_place(table, size, rows[i])[0] != rows[i]
+    return n_missing
+
+
+cdef inline uint32_t* find_place(uint32_t* table, int64_t size, uint32_t row) noexcept nogil:
+    cdef int64_t place = (row * 0x9E3779B97F4A7C15ULL >> 32) % size  # Fibonacci hashing
+    while table[place] != row and table[place] != FREE:
+        place = place + 1 if place + 1 < size else 0
+    return table + place

@@ -8,6 +8,7 @@ from .space cimport SpaceView
 cdef class FinderView:
     cdef readonly int64_t n_cells, copies
     cdef readonly double scan_work
+    cdef readonly double block_share  # the `Settings.block_share` that suits it
     cdef const rom_growing* slot_rows
 
     cdef int begin(self, SpaceView space, Query* queries, int64_t n, Job* job,

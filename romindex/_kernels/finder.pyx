@@ -10,6 +10,9 @@ from .space cimport SpaceView
 cdef class FinderView:
     """`n_cells` probes reach every row, at a cost of `scan_work`. A row is listed at most `copies` times."""
 
+    def __cinit__(self):
+        self.block_share = 1
+
     cdef int begin(self, SpaceView space, Query* queries, int64_t n, Job* job,
                    rom_arena* arena) except -1 nogil:
         """Plans each query's first round. Sets its `walk`, `round_work` and the scale of its estimates."""

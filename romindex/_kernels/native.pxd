@@ -73,6 +73,7 @@ cdef extern from "simd/shortlist.h" nogil:
     int64_t rom_shortlist_room(int64_t want)
     void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, rom_filter filter,
                              const rom_growing* rows)
+    void rom_prefetch_names(const rom_shortlist* shortlist)
     void rom_name_rows(rom_shortlist* shortlist)
     void rom_shortlist_close(int level, rom_shortlist* shortlist)
     int64_t rom_take_lowest(int level, rom_shortlist* shortlist, float cut, uint32_t* rows, float* scores)
@@ -123,6 +124,28 @@ cdef extern from "simd/lookup.h" nogil:
                         int64_t n_visitors)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
                              float extra, bint local, char* block, int lane)
+
+cdef extern from "simd/picks.h" nogil:
+    ctypedef struct rom_opening:
+        const char* summaries
+        int64_t n_summaries, first_block, n_rows
+        float base, floor
+    ctypedef struct rom_picks:
+        uint32_t* last_slots
+        float* bases
+        float* keys
+        int64_t n
+    void rom_pick_blocks(int level, const rom_opening* cells, int64_t n_cells, const rom_tables* tables,
+                         float cut, rom_picks* picks)
+    void rom_score_span(int level, const rom_span* span, const rom_tables* tables, float* scores)
+    void rom_thin_picks(int level, rom_picks* picks, float cut)
+    void rom_scan_picks(int level, const rom_growing* blocks, const rom_picks* picks, const rom_tables* tables,
+                        rom_shortlist* shortlist)
+
+cdef extern from "simd/signs.h" nogil:
+    int32_t rom_unpack_signs(const uint8_t* block, int lane, int64_t code_bytes, int8_t* signs)
+    void rom_sum_signs(int level, const int8_t* signs, int64_t width, const uint32_t* rows, int64_t n,
+                       float* sums)
 
 cdef extern from "simd/bytes.h" nogil:
     ctypedef struct rom_byte_matrix:

@@ -241,7 +241,7 @@ cdef class PieceScan(CellScan):
                 return 0
             self.extend_route(query, GROWTH * walk.n_routed, arena)
 
-    cdef int64_t find_stop(self, Query* query, const Job* job) except -1 nogil:
+    cdef int64_t find_stop(self, Query* query, const Job* job, float* cut) except -1 nogil:
         cdef Walk* walk = <Walk*>query.walk
         cdef Job eased = job[0]
         cdef int64_t i, n_chosen = 1, n_listed = 1
@@ -249,7 +249,7 @@ cdef class PieceScan(CellScan):
             n_chosen += self.pieces.counts[walk.route.cells[i]]
             n_listed += self.lists.counts[walk.route.cells[i]]
         eased.settings.cell_margin -= EASING * log(min(n_listed / <double>n_chosen, MOST_THINNING))
-        return CellScan.find_stop(self, query, &eased)
+        return CellScan.find_stop(self, query, &eased, cut)
 
     cdef int scan(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
         cdef int64_t i

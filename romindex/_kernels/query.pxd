@@ -10,7 +10,7 @@ from .native cimport rom_filter, rom_ruler, rom_shortlist
 cdef struct Settings:
     double probes, reach
     int64_t size, least_rescored
-    double cell_margin, extra_cell_margin, miss_budget, row_margin, extra_row_margin
+    double block_share, cell_margin, extra_cell_margin, miss_budget, row_margin, extra_row_margin
     double least_misfit, low_misfit, high_misfit, most_misfit
     double rounding_allowance
 

@@ -10,6 +10,7 @@ from .native cimport (
     rom_arena,
     rom_find_cut,
     rom_name_rows,
+    rom_prefetch_names,
     rom_shortlist,
     rom_shortlist_close,
     rom_store,
@@ -124,8 +125,6 @@ cdef inline float find_estimate_cut(const Query* query, const Job* job, bint has
     """The stopping rule: no estimate above this is worth rescoring."""
     cdef double cut = estimate_to_beat(query), error = sqrt(mean_square_error(query))
     if has_store:
-        if query.n_rescored < job.settings.least_rescored:
-            return FLT_MAX
         if job.settings.row_margin == -INFINITY and query.best.n == query.best.k:
             return -FLT_MAX
         if query.n_rescored < LEAST_SAMPLE:
@@ -162,8 +161,9 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
     reserve(&query.seen, n_listed // 4, job, arena)
 
     while pending.n:
-        # Steps grow with the rows done, so that they are few; but each sharpens the cut for the next.
-        step = max(query.best.k + query.best.k // 2 + SPARE, LEAST_SAMPLE, query.n_rescored)
+        # Each step waits for memory, so they grow with the rows done; but each sharpens the cut for the next.
+        step = max(query.best.k + query.best.k // 2 + SPARE, LEAST_SAMPLE, job.settings.least_rescored,
+                   2 * query.n_rescored)
         cut = query.cut
         if pending.n > step:
             cut = min(cut, rom_find_cut(cpu.level, pending.scores, pending.n, step, step + step // 4))
@@ -172,6 +172,8 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
             break
         if not pending.n:
             highest = max(highest, find_highest(estimates, n))
+        if not query.n_rescored:
+            rom_prefetch_names(pending)
         reserve(&query.seen, n, job, arena)
         n = keep_unseen(&query.seen, rows, estimates, n, n_rows, job)
         if store != NULL:

@@ -45,6 +45,6 @@ cdef class RouterView:
     cdef double route(self, const Probe* probe, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil
     cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil
-    cdef int scan(self, ListsView lists, const Route* route, int64_t most_rows, const Probe* probe,
-                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
+                  rom_arena* arena) except -1 nogil
     cdef void aim_at_cell(self, const Probe* probe, uint32_t cell, float* residual) noexcept nogil

@@ -38,8 +38,8 @@ from .native cimport (
 from .store cimport StoreView
 
 cdef enum:
-    LEAST_REACH = 512  # centroids whose codes are scanned
-    REACH_PER_CANDIDATE = 16
+    LEAST_REACH = 384  # centroids whose codes are scanned
+    REACH_PER_CANDIDATE = 12
     LOCAL_CANDIDATES = 96  # codes cannot rank the cells within one tight cluster, so more are measured
     CELL_OVERHEAD = 384  # visiting a centroid or a cell costs as much as reading this many bytes
 
@@ -123,7 +123,7 @@ cdef class RouterView:
             work += self.parent.route(probe, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
             open_shortlist(&found, breadth, nothing, &self.groups.rows, arena)
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
-            self.parent.scan(self.groups, &groups, self.n_cells, probe, &found, arena)
+            self.parent.scan(self.groups, &groups, probe, &found, arena)
             rom_shortlist_finish(cpu.level, &found)
             for i in range(found.n):
                 found.slots[n] = found.slots[i]
@@ -163,15 +163,14 @@ cdef class RouterView:
             n_rows += lists.counts[route.cells[i]] + 8
         return n_rows * (lists.code_bytes + 4) + route.n * (CELL_OVERHEAD + 8 * self.width * self.local)
 
-    cdef int scan(self, ListsView lists, const Route* route, int64_t most_rows, const Probe* probe,
-                  rom_shortlist* shortlist, rom_arena* arena) except -1 nogil:
-        """Offers the rows of the route's cells, up to `most_rows` of each."""
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
+                  rom_arena* arena) except -1 nogil:
+        """Offers the rows of the route's cells."""
         cdef rom_span* spans = <rom_span*>take(arena, route.n * sizeof(rom_span))
         cdef float* residual = take_floats(arena, self.width if self.local else 0)
         cdef int64_t i, n = 0
         for i in range(route.n):
             spans[n] = lists.span(route.cells[i], route.keys[i])
-            spans[n].n_rows = min(spans[n].n_rows, most_rows)
             if spans[n].n_rows and self.local:
                 self.aim_at_cell(probe, route.cells[i], residual)
                 rom_scan_spans(cpu.level, spans, 1, probe.tables, shortlist)

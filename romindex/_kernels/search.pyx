@@ -218,7 +218,6 @@ cdef class Searcher:
         if is_exact:
             return self.finish_exactly(queries, batch, job, arena)
 
-        self.finder.begin(self.space, queries, batch.n, job, arena)
         for i in range(batch.n):
             query = &queries[i]
             query.size, query.floor, query.cut = job.settings.size, -INFINITY, FLT_MAX
@@ -226,6 +225,9 @@ cdef class Searcher:
             query.lowest, query.highest = INFINITY, -INFINITY
             leave_out(query, batch, i, job, arena)
             query.n_left_out = query.seen.n
+        self.finder.begin(self.space, queries, batch.n, job, arena)
+        for i in range(batch.n):
+            query = &queries[i]
             if self.has_store:
                 open_ruler(query, &self.store, arena)
                 self.space.scale_estimates(query)

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uint8_t
 
-from .native cimport view_growing, rom_growing, rom_item
+from .native cimport view_growing, rom_growing, rom_item, rom_prefetch
 from .query cimport Settings
 from .search cimport Batch, Scope, Searcher
 
@@ -13,6 +13,7 @@ cdef object new_tuple = getattr(tuple, "__new__")
 
 cdef enum:
     MOST_REMEMBERED = 256
+    FIRST_BYTES = 1280  # of a query are fetched while its answer is allocated: as many lines as can be awaited
 
 
 cdef class Remembered:
@@ -61,6 +62,7 @@ cdef class Shortcut:
                 and cnp.PyArray_DIM(array, ndim - 1) == self.searcher.space.width
                 and (kind == cnp.NPY_FLOAT32 or kind == cnp.NPY_FLOAT64) and cnp.PyArray_ISCARRAY_RO(array)):
             return None
+        rom_prefetch(cnp.PyArray_DATA(array), min(cnp.PyArray_NBYTES(array), FIRST_BYTES))
         cdef Remembered remembered = self.known.get((k, recall, effort))
         if remembered is None or self.searcher.is_blurred():  # the general path then warns
             return None

@@ -39,6 +39,7 @@ class Rung(NamedTuple):
     reach: float
     size: float
     least_rescored: float
+    block_share: float
     cell_margin: float
     extra_cell_margin: float
     miss_budget: float
@@ -163,8 +164,8 @@ class Calibration:
             if fields.has(f"choices_{k}"):
                 ladders[k] = _convert_choices(fields, k)
             elif fields.has(f"ladder_{k}"):
-                least = Rung(1, 1, 0, 1, 0, -OFF, 0, 1e-30, -OFF, 0, 0, 0)
-                most = Rung(1e30, 2**32, 1e30, 2**32, 2**32, OFF, OFF, OFF, OFF, OFF, 1, 1)
+                least = Rung(1, 1, 0, 1, 0, 0, -OFF, 0, 1e-30, -OFF, 0, 0, 0)
+                most = Rung(1e30, 2**32, 1e30, 2**32, 2**32, 1, OFF, OFF, OFF, OFF, OFF, 1, 1)
                 ladders[k] = [Rung(*row) for row in _load_table(fields, f"ladder_{k}", least, most)]
         if not fields.has("misfits"):
             return cls(ladders, n_rows, loss)
@@ -188,6 +189,7 @@ def make_settings(rung: Rung, misfits: Misfits) -> Settings:
         reach=rung.reach,
         size=count(rung.size),
         least_rescored=count(rung.least_rescored),
+        block_share=rung.block_share,
         cell_margin=margin(rung.cell_margin),
         extra_cell_margin=rung.extra_cell_margin,
         miss_budget=rung.miss_budget if rung.miss_budget < OFF / 2 else math.inf,
@@ -246,7 +248,7 @@ def _convert_choices(fields: Fields, k: int) -> Ladder:
     for work, probes, size, recall, sure in _load_table(
         fields, f"choices_{k}", (1, 1, 1, 0, 0), (1e30, 2**32, 2**32, 1, 1)
     ):
-        rung = Rung(work, probes, 0, size, size, -OFF, 0, OFF, -OFF, 0, recall, sure)
+        rung = Rung(work, probes, 0, size, size, 1, -OFF, 0, OFF, -OFF, 0, recall, sure)
         if ladder:  # the first stays as quick as it was, for the least efforts
             # Its searches took more cells than `probes` for their harder queries, and fewer for the rest.
             rung = rung._replace(

@@ -40,6 +40,7 @@ _MARGIN_QUANTILES = 0.02, 0.55
 _MARGIN_PER_PROBIT = 0.4  # whatever those say: about half of what the margin alone needs on easy data
 _CELL_STEP = 0.3  # by which it grows when a longer reach has not helped
 _SIZE_QUANTILE = 0.96  # of like queries fit their shortlist; the others scan their cells again
+_STEP_QUANTILE = 0.45  # of them need no more rows than the first step takes: each step waits for memory
 _MISFIT_QUANTILES = 0.002, 0.02, 0.88, 0.992  # of like queries: few of them should pay for caution
 
 _BUDGET_RATIO = 3  # the rule for cells overstates misses, so its budget may be this many times those allowed
@@ -132,7 +133,7 @@ class _Climb:
         self.row_share = _ROW_SHARES[1] if self.finder.n_cells > 1 else 1.0
 
     def run(self) -> Steps[list[Rung]]:
-        rungs = [Rung(1, 1, 1, self.k, self.k, -OFF, 0, OFF, -OFF, 0, 0, 0)]  # the least that a search can do
+        rungs = [Rung(1, 1, 1, self.k, self.k, self.finder.block_share, -OFF, 0, OFF, -OFF, 0, 0, 0)]  # the least that a search can do
         rung = rungs[0]._replace(size=2 * self.k + 24, least_rescored=0)
         for number, tolerance in enumerate(_TOLERANCES.tolist(), 1):
             rung = self._take_caution(rung, number, tolerance)
@@ -198,7 +199,7 @@ class _Climb:
         """With the sizes and the cell margins that the first rounds of like queries show."""
         (_, like), (places, strangers) = self.trials
         trial = strangers if 2 * len(places) > len(like) else like
-        blind = rung._replace(size=2 * rung.size, cell_margin=-99, extra_cell_margin=0, miss_budget=OFF)
+        blind = rung._replace(size=2 * rung.size, least_rescored=0, cell_margin=-99, extra_cell_margin=0, miss_budget=OFF)
         outcome = self._try(trial[:_COSTED_QUERIES], blind)
         margins = outcome.first_margins[~np.isnan(outcome.first_margins)]
         least, full = np.quantile(margins, _MARGIN_QUANTILES).tolist() if len(margins) else (0, 0)
@@ -206,6 +207,7 @@ class _Climb:
         return rung._replace(
             probes=max(float(outcome.probes.mean()), last.probes),
             size=max(1.1 * float(np.quantile(outcome.taken, _SIZE_QUANTILE)) + 4, last.size),
+            least_rescored=max(float(np.quantile(outcome.taken, _STEP_QUANTILE)), last.least_rescored),
             cell_margin=least,
             extra_cell_margin=max(full - least, last.cell_margin + last.extra_cell_margin - least, 0),
         )

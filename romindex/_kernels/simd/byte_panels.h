@@ -17,6 +17,7 @@ typedef struct {
 } rom_panels;
 
 #define ROM_VECTORS 4 /* share one pass over the matrix */
+#define ROM_PANEL_AHEAD 1024 /* bytes */
 #define EACH_VECTOR     \
     ROM_UNROLL_WHOLE(4) \
     for (int v = 0; v < n; v++)
@@ -60,6 +61,7 @@ ROM_INLINE void rom_two_panels_portable(int n, const int8_t *panels, int64_t str
             __m##bits##i words = mm##_setzero_si##bits();                                                  \
             EACH (j, 4) {                                                                                  \
                 const int8_t *line = (lines) + side * (apart) + 16 * i + 64 * j;                           \
+                if (!v && (!side || (apart) >= 64)) __builtin_prefetch(line + ROM_PANEL_AHEAD);            \
                 __m##bits##i four = mm##_set1_epi32(rom_four_bytes(vectors + v * stride + i + 4 * j));     \
                 words = mm##_add_epi16(words,                                                              \
                                        mm##_maddubs_epi16(four, mm##_loadu_si##bits((const void *)line))); \

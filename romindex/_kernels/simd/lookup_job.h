@@ -52,10 +52,9 @@ ROM_STEP AT(rom_terms) AT(rom_terms_of)(const rom_visitor *visitor) {
                            visitor->list};
 }
 
-/* Offers the `valid` rows of one block, of `size` bytes of codes, to `n` visitors. */
-ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const uint8_t *const *entries,
-                                  const AT(rom_terms) *terms, const char *ahead, unsigned valid,
-                                  lanes names) {
+/* The scores of the rows of one block, of `size` bytes of codes, for `n` visitors. */
+ROM_STEP void AT(rom_score_block)(int n, const char *block, int64_t size, const uint8_t *const *entries,
+                                  const AT(rom_terms) *terms, const char *ahead, lanes *scores) {
     lanes sums[ROM_SHARERS], more[ROM_SHARERS];
     AT(rom_look_up)(n, block, entries, 0, size < ROM_LOOKUP_RUN ? size : ROM_LOOKUP_RUN, ahead, sums);
     for (int64_t j = ROM_LOOKUP_RUN; __builtin_expect(j < size, 0); j += ROM_LOOKUP_RUN) {
@@ -75,8 +74,18 @@ ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const 
     lanes mul = v_low_half(factors);
     ROM_EACH_QUERY {
         lanes dots = v_fma(sums[q], terms[q].step, terms[q].offset);
-        AT(rom_offer)(terms[q].list, v_fma(mul, dots, v_add(add, terms[q].base)), valid, names);
+        scores[q] = v_fma(mul, dots, v_add(add, terms[q].base));
     }
+}
+
+/* Offers the `valid` rows of one block to `n` visitors. */
+ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const uint8_t *const *entries,
+                                  const AT(rom_terms) *terms, const char *ahead, unsigned valid,
+                                  lanes names) {
+    lanes scores[ROM_SHARERS];
+    AT(rom_score_block)(n, block, size, entries, terms, ahead, scores);
+    ROM_EACH_QUERY
+        AT(rom_offer)(terms[q].list, scores[q], valid, names);
 }
 
 /* Two walks take the even and the odd spans in turn. Memory serves two streams more quickly than one, but the

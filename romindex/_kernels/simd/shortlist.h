@@ -53,6 +53,11 @@ ROM_INLINE uint32_t rom_row_in(const rom_shortlist *list, uint32_t slot) {
     return list->rows ? ((const uint32_t *)rom_item(list->rows, slot / 16))[slot & 15] : slot;
 }
 
+ROM_INLINE void rom_prefetch_names(const rom_shortlist *list) {
+    for (int64_t i = 0; list->rows && i < list->n; i++)
+        __builtin_prefetch(rom_item(list->rows, list->slots[i] / 16));
+}
+
 /* Puts rows in place of the slots. */
 ROM_INLINE void rom_name_rows(rom_shortlist *list) {
     for (int64_t i = 0; list->rows && i < list->n; i++)

@@ -80,15 +80,19 @@ ROM_FUNCTION __attribute__((noinline)) void AT(rom_make_room)(rom_shortlist *lis
     if (list->n > 2 * list->want) AT(rom_shrink)(list, list->want + list->want / 4 + 2);
 }
 
-/* Offers 16 scores, of which `valid` marks those in use. `slots` holds integers, as raw bits. */
-ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, lanes slots) {
-    unsigned mask = v_at_most(scores, v_all(list->cut)) & valid;
-    if (!mask) return;
+/* Appends the lanes of the mask. `slots` holds integers, as raw bits. */
+ROM_STEP void AT(rom_append)(rom_shortlist *list, lanes scores, unsigned mask, lanes slots) {
     int64_t n = list->n;
     v_keep(list->scores + n, scores, mask);
     v_keep((float *)list->slots + n, slots, mask);
     list->n = n += __builtin_popcount(mask);
     if (n >= list->limit) AT(rom_make_room)(list);
+}
+
+/* Offers 16 scores, of which `valid` marks those in use. */
+ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, lanes slots) {
+    unsigned mask = v_at_most(scores, v_all(list->cut)) & valid;
+    if (mask) AT(rom_append)(list, scores, mask, slots);
 }
 
 /* Offers add - 2 dot for `n` rows. Each block's 16 values of `add` lie `stride` floats after the last. */

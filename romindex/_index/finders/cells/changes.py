@@ -1,7 +1,8 @@
 """What differs between two cell finders, for the log, and the way back. See docs/format.md.
 
 A record lists the entries that came. After tending it also says which old cell each cell continues, and
-which entries went. Each record names cells by the numbers that they have after it.
+which entries went, and how many of each cell's are grouped. Each record names cells by the numbers that they
+have after it. The order of grouped entries follows from their set, so the reader works it out again.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,9 @@ import numpy as np
 from ...._kernels.entries import match_entries, read_codes, write_entries
 from ...._vectors import Array
 from ...saving import WHOLE, Fields, Tree
-from ...support import bitmap, list_changed_fields
+from ...support import Workers, bitmap, list_changed_fields
 from .router import Router
+from .summaries import Summaries, regroup
 
 if TYPE_CHECKING:
     from .finder import CellFinder
@@ -23,26 +25,27 @@ _PER_CELL = {"spreads": np.float32, "offsets": np.float32, "trained_counts": np.
 
 
 def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
-    if not list_changed_fields(old, new) <= {"lists", "router", *_PER_CELL}:
+    if not list_changed_fields(old, new) <= {"lists", "summaries", "router", *_PER_CELL}:
         return None
     tree: Tree = {}
     sizes = [0, 0, 0, 0]  # of the entries, the misfits, the sources and the dropped entries
     if new.router is old.router:
-        n_kept = old.lists.counts
+        grown = np.flatnonzero(new.lists.counts != old.lists.counts)
+        cells = grown.astype(np.int32).repeat(new.lists.counts[grown] - old.lists.counts[grown])
+        slots = new.lists.list_slots(grown, old.lists.counts[grown])
         if new.misfits is not old.misfits:
             raised = np.flatnonzero(new.misfits != old.misfits)
             tree["misfits"], sizes[1] = np.column_stack([raised, new.misfits[raised]]), len(raised)
     else:
         sources = _match_cells(old.router, new.router)
-        n_kept, cells, slots = match_entries(old.lists.view, new.lists.view, sources)
+        cells, slots, gone_cells, gone_slots = match_entries(old.lists.view, new.lists.view, sources)
         router, fresh = new.router.dump(), np.flatnonzero(sources < 0)
         tree["centroids"] = {name: router.pop(name).take(fresh) for name in ("codes", "scales")}
         tree[WHOLE] = {"router": router} | {name: getattr(new, name) for name in _PER_CELL}
-        tree |= {"sources": sources, "dropped": _name_entries(cells, old.lists.read_rows(slots))}
-        sizes[2:] = len(sources), len(cells)
-    grown = np.flatnonzero(new.lists.counts != n_kept)
-    cells = grown.astype(np.int32).repeat(new.lists.counts[grown] - n_kept[grown])
-    slots, sizes[0] = new.lists.list_slots(grown, n_kept[grown]), len(cells)
+        tree[WHOLE]["grouped"] = new.summaries.grouped
+        tree |= {"sources": sources, "dropped": _name_entries(gone_cells, old.lists.read_rows(gone_slots))}
+        sizes[2:] = len(sources), len(gone_cells)
+    sizes[0] = len(cells)
     codes, factors = read_codes(new.lists.view, slots)
     entries = {"cells": cells, "rows": new.lists.read_rows(slots), "codes": codes, "factors": factors}
     return tree | {"lists": entries, "sizes": np.array([sizes], np.int64)}
@@ -58,8 +61,9 @@ def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFin
     misfits = fields.array("misfits", np.int64, None, 2) if fields.has("misfits") else np.zeros((0, 2), int)
     is_sound = ((sizes >= 0) & (sizes < 2**32)).all() and (rows < n_rows).all()
     fields.require(is_sound and sizes[:, :2].sum(axis=0).tolist() == [len(cells), len(misfits)], "sizes")
+    before = finder.summaries
     if len(tendings := np.flatnonzero(sizes[:, 2])):
-        finder, cells = _apply_tendings(finder, fields, sizes, cells, rows, n_rows)
+        finder, cells, sources = _apply_tendings(finder, fields, sizes, cells, rows, n_rows)
         misfits = misfits[sizes[: tendings[-1] + 1, 1].sum() :]
         cells, rows, codes, factors = (each[cells >= 0] for each in (cells, rows, codes, factors))
 
@@ -70,13 +74,21 @@ def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFin
     lists, slots = finder.lists.add_entries(cells[:, None])
     fields.require(lists.counts.sum() <= finder.view.copies * n_rows, "lists")
     write_entries(lists.view, slots[:, 0], rows, codes, factors)
-    return replace(finder, lists=lists, misfits=counts)
+    finder = replace(finder, lists=lists, misfits=counts)
+    if not len(tendings):
+        return finder
+    grouped = fields.part(WHOLE).array("grouped", np.uint32, n_cells)
+    fields.require((grouped <= lists.counts).all(), "grouped")
+    return regroup(finder, before, np.where(grouped == before.grouped[sources], sources, -1), grouped, Workers())
 
 
 def _apply_tendings(
     finder: "CellFinder", fields: Fields, sizes: Array, cells: Array, rows: Array, n_rows: int
-) -> tuple["CellFinder", Array]:
-    """The last cells, with the old entries that they still have; and each new entry's last cell, or -1."""
+) -> tuple["CellFinder", Array, Array]:
+    """The last cells, with the old entries that they still have; and each new entry's last cell, or -1.
+
+    Then for each cell the old one whose entries it has in full, or -1.
+    """
     old, stops = finder.router.centroids, sizes.cumsum(axis=0)
     all_sources, dropped = (
         fields.array("sources", np.int32, stops[-1, 2]),
@@ -105,7 +117,8 @@ def _apply_tendings(
     find_last_drops = _index_drops(_name_entries(dropped_cells, dropped >> 32), dropped_records)
     old_cells, slots = finder.lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, dropped >> 32))
     is_gone = find_last_drops(_name_entries(old_cells, finder.lists.read_rows(slots))) >= 0
-    lists = finder.lists.rearrange(np.where(names < len(old), names, -1), old_cells[is_gone], slots[is_gone])
+    sources = np.where(names < len(old), names, -1)
+    lists = finder.lists.rearrange(sources, old_cells[is_gone], slots[is_gone])
     is_kept = find_last_drops(_name_entries(cell_names, rows)) <= cell_records
 
     whole, fresh, n_new = fields.part(WHOLE), fields.part("centroids"), n_names - len(old)
@@ -120,8 +133,9 @@ def _apply_tendings(
         name: whole.array(name, dtype, len(names)) for name, dtype in _PER_CELL.items()
     }
     whole.require((per_cell["spreads"] >= 0).all(), "spreads")
-    tended = replace(finder, router=router, lists=lists, _placing=[], **per_cell)
-    return tended, np.where(is_kept, numbers[cell_names], -1).astype(np.int32)
+    tended = replace(finder, router=router, lists=lists, summaries=Summaries.of_no_entry(lists), _placing=[], **per_cell)
+    sources[np.isin(sources, old_cells[is_gone])] = -1
+    return tended, np.where(is_kept, numbers[cell_names], -1).astype(np.int32), sources
 
 
 def _match_cells(old: Router, new: Router) -> Array:

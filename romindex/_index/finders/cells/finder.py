@@ -24,6 +24,7 @@ from .placing import build_placing_router, encode_rows, place_rows
 from .probing import infer_offsets
 from .rotation import Rotation
 from .router import Router
+from .summaries import Summaries, group_cells
 from .tending import is_overrun, tend_cells
 from .training import are_choices_sound, train_cells
 
@@ -35,6 +36,7 @@ class CellFinder:
     rotation: Rotation
     router: Router
     lists: InvertedLists
+    summaries: Summaries
     spreads: Array  # float32 (n_cells,): the mean squared distance of a cell's rows from its centroid
     offsets: Array  # float32 (n_cells,): the mean score of a cell's rows, less its key
     trained_counts: Array  # uint32 (n_cells,)
@@ -51,6 +53,7 @@ class CellFinder:
             self.rotation.plan,
             self.router.view,
             self.lists.view,
+            self.summaries.view,
             self.offsets,
             self.spreads,
             copies,
@@ -79,10 +82,11 @@ class CellFinder:
     @classmethod
     def _train_in(cls, training: Training, fitted: Rotation | None) -> Steps["CellFinder"]:
         cells = yield from train_cells(training, fitted)
-        return cls(
+        finder = cls(
             rotation=cells.rotation,
             router=cells.router,
             lists=cells.lists,
+            summaries=Summaries.allocate(cells.lists.counts, cells.lists),
             spreads=cells.spreads,
             offsets=cells.offsets,
             trained_counts=cells.lists.counts,
@@ -91,6 +95,10 @@ class CellFinder:
             is_ip=training.rows.space.metric == "ip",
             _placing=[cells.placing],
         )
+        for some in np.array_split(np.arange(len(cells.router)), max(len(training.rows.divide()) // 2, 1)):
+            group_cells(finder, some, training.workers)
+            yield
+        return finder
 
     def add(self, rows: RowSet, workers: Workers) -> "CellFinder":
         rows, placing = rows.drop_zero_rows(), self.find_placing(workers)
@@ -115,7 +123,10 @@ class CellFinder:
         return are_choices_sound(self.rotation, self.router, rows, rng, workers)
 
     def keep(self, rows: Array, n_rows: int, workers: Workers, first: int = 0) -> "CellFinder":
-        return replace(self, router=replace(self.router), lists=self.lists.keep(rows, n_rows, workers, first))
+        lists = self.lists.keep(rows, n_rows, workers, first)
+        kept = replace(self, router=replace(self.router), lists=lists, summaries=Summaries.allocate(lists.counts, lists))
+        group_cells(kept, np.arange(len(self.router)), workers)
+        return kept
 
     def find_placing(self, workers: Workers) -> Router:
         """The router that ranks cells for rows."""
@@ -131,6 +142,7 @@ class CellFinder:
 
     def dump(self) -> Tree:
         tree = {"head": self.rotation.dump(), "router": self.router.dump(), "lists": self.lists.dump()}
+        tree["summaries"] = self.summaries.dump()
         names = "kind", "spreads", "offsets", "trained_counts", "misfits"
         tree |= {name: getattr(self, name) for name in names}
         return tree | {"most_loss": self.spill_threshold, "local": self.router.local}
@@ -146,7 +158,9 @@ class CellFinder:
         fields.require((spreads >= 0).all(), "spreads")
         if fields.has("offsets"):
             offsets = fields.array("offsets", np.float32, len(router))
+            summaries = Summaries.load(fields.part("summaries"), lists)
         else:  # format 1
+            summaries = Summaries.of_no_entry(lists)
             offsets = infer_offsets(router, rotation, space)
         counts, misfits = (
             fields.array(name, np.uint32, len(router)) for name in ("trained_counts", "misfits")
@@ -155,6 +169,7 @@ class CellFinder:
             rotation=rotation,
             router=router,
             lists=lists,
+            summaries=summaries,
             spreads=spreads,
             offsets=offsets,
             trained_counts=counts,

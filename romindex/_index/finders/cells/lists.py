@@ -56,7 +56,7 @@ class InvertedLists:
         n_blocks = int(count_blocks(counts).sum())
         blocks = GrowingArray(workers.zeros((n_blocks, code_bytes + FACTOR_BYTES, BLOCK_ROWS), np.uint8))
         rows = GrowingArray(workers.zeros((n_blocks, BLOCK_ROWS), np.uint32))
-        return cls(blocks, rows, _pack(counts), counts, np.zeros_like(counts))
+        return cls(blocks, rows, pack_cells(counts), counts, np.zeros_like(counts))
 
     @property
     def code_bytes(self) -> int:
@@ -71,15 +71,16 @@ class InvertedLists:
             copy_moved_cells(self.view, lists.view, len(counts))
         return lists, take_slots(cells, starts, self.counts)
 
-    def rearrange(self, sources: Array, cells: Array, slots: Array) -> "InvertedLists":
+    def rearrange(self, sources: Array, cells: Array, slots: Array, copied: Array | bool = False) -> "InvertedLists":
         """Lists whose cell c is cell `sources[c]` of these, or for -1 is empty; less some entries.
 
         Those are given as `find_entries` gives them. The base stays as it is, so a map stays mapped.
+        Cells marked as `copied` get blocks that no other lists share, so their entries may be reordered.
         """
         bounds = cells.searchsorted(np.arange(len(self.counts) + 1, dtype=np.int32))
         n_dropped, is_old = np.diff(bounds)[sources], sources >= 0
         starts, counts, room = (each[sources] * is_old for each in (self.starts, self.counts, self.room))
-        blocks, rows, is_moving = self.blocks, self.rows, is_old & (n_dropped > 0)
+        blocks, rows, is_moving = self.blocks, self.rows, is_old & ((n_dropped > 0) | copied)
         if room[~is_moving].sum() < (1 - _MOST_WASTE) * BLOCK_ROWS * len(blocks.tail):
             blocks, rows = GrowingArray(blocks.base), GrowingArray(rows.base)
             is_moving |= room > 0
@@ -111,7 +112,7 @@ class InvertedLists:
     def list_slots(self, cells: Array | slice = slice(None), skipped: Array | int = 0) -> Array:
         """The slots of these cells' entries, less the first `skipped` of each."""
         firsts = BLOCK_ROWS * self.starts[cells].astype(np.int64) + skipped
-        return _join_ranges(firsts, self.counts[cells].astype(np.int64) - skipped).astype(np.uint32)
+        return join_ranges(firsts, self.counts[cells].astype(np.int64) - skipped).astype(np.uint32)
 
     def read_rows(self, slots: Array) -> Array:
         return read_rows(self.view, slots)
@@ -126,7 +127,7 @@ class InvertedLists:
 
     def dump(self) -> Tree:
         """Cells end to end, so that their counts alone say where they start."""
-        used = _join_ranges(self.starts.astype(np.int64), count_blocks(self.counts))
+        used = join_ranges(self.starts.astype(np.int64), count_blocks(self.counts))
         if np.array_equal(used, np.arange(len(self.blocks))):
             return {"blocks": self.blocks, "rows": self.rows, "counts": self.counts}
         return {
@@ -141,14 +142,14 @@ class InvertedLists:
         fields.require((n_blocks := int(count_blocks(counts).sum())) < _MOST_SLOTS // BLOCK_ROWS, "counts")
         blocks = fields.large_array("blocks", np.uint8, n_blocks, width // 8 + FACTOR_BYTES, BLOCK_ROWS)
         rows = fields.large_array("rows", np.uint32, n_blocks, BLOCK_ROWS)
-        return cls(blocks, rows, _pack(counts), counts, np.zeros_like(counts))
+        return cls(blocks, rows, pack_cells(counts), counts, np.zeros_like(counts))
 
 
 def count_blocks(counts: Array) -> Array:
     return -(-counts.astype(np.int64) // BLOCK_ROWS)
 
 
-def _pack(counts: Array) -> Array:
+def pack_cells(counts: Array) -> Array:
     """Where cells start if they lie end to end."""
     sizes = count_blocks(counts)
     return (sizes.cumsum() - sizes).astype(np.uint32)
@@ -160,6 +161,6 @@ def _extend(blocks: GrowingArray, rows: GrowingArray, count: int) -> tuple[Growi
     return blocks.extend(count), rows.extend(count)
 
 
-def _join_ranges(starts: Array, sizes: Array) -> Array:
+def join_ranges(starts: Array, sizes: Array) -> Array:
     """The ranges start:start + size, end to end."""
     return np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())

@@ -8,6 +8,7 @@ from ...saving import count_bytes
 from .lists import BLOCK_ROWS, FACTOR_BYTES
 from .placing import Placement
 from .rotation import Rotation
+from .summaries import LEAST_SUMMED
 
 _SPILLS = (0.25, 0.5, 0.75, 1.0)  # the shares that are tried
 _SPILL_PRICE = 0.08  # listing every row twice must save this share of the work
@@ -20,9 +21,11 @@ def limit_spill(options: BuildOptions, n: int, n_cells: int, rotation: Rotation,
     """The share of second entries that keeps an index of int8 rows within 1.25 width + 64 bytes a row."""
     if options.store in ("int4", "none") or n_cells < _LEAST_CELLS:
         return 0.0
-    entry = rotation.width / 8 + FACTOR_BYTES + 4  # a code, its factors and its row number
-    # A centroid, a fifth more for the routers above, the cell's own numbers, and half a block of padding.
-    cell = 1.2 * rotation.width + 32 + BLOCK_ROWS // 2 * entry
+    code = rotation.width / 8 + FACTOR_BYTES
+    entry = code + 4 + code / BLOCK_ROWS  # with its row number, and its share of a summary
+    # A centroid, a fifth more for the routers above, the cell's own numbers, and half a block of padding,
+    # and as much again for its summaries.
+    cell = 1.2 * rotation.width + 36 + BLOCK_ROWS // 2 * (entry + code * (2 * n > LEAST_SUMMED * n_cells))
     matrix = 0 if rotation.codes is None else count_bytes(rotation.dump())
     fixed = n_cells * cell + matrix + 16_384 + 16 * width  # then the manifest and tables, and four vectors
     store_extras = -width % 16 + 6  # a stored row's padding, scale and anchor number

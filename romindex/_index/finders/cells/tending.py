@@ -21,6 +21,7 @@ from .placing import Placement, encode_rows, place_rows
 from .probing import find_slope, infer_slope, weigh_new_bias
 from .router import store_centroids
 from .splitting import find_strays, split_cell
+from .summaries import LEAST_SUMMED, Summaries, regroup
 from .training import choose_cell_count
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ _MISFIT_WEIGHT = 16  # a row far outside its cell counts as this many changes
 _MOST_REMADE = 5  # entries for each change, which spreads out cells that fill at the same pace
 _STRAGGLING = 1.5  # misfits for each new entry: so far out that each counts for several
 _HEAP = 4  # a cell so many times fuller and tighter than others holds mostly copies
+_MOST_UNGROUPED = 0.2  # of a cell's grouped entries may lie behind them, to be read by all its queries
+_MOST_REGROUPED = 16  # entries for each change: over what a steady growth needs, with every row listed twice
 
 _SMALLEST = 0.5  # of the usual cell
 _MERGE_RATE = 4  # a smaller one is tried this often while all the rows change once
@@ -59,10 +62,25 @@ def is_overrun(finder: "CellFinder") -> bool:
 
 
 def tend_cells(finder: "CellFinder", tending: Tending) -> "CellFinder":
+    tended, sources = _remake_cells(finder, tending)
+    counts, grouped = tended.lists.counts, finder.summaries.grouped[sources] * (sources >= 0)
+    late = (counts - grouped) * (counts >= LEAST_SUMMED) / (grouped + 1.0)
+    due = np.argsort(-late, kind="stable")[: np.count_nonzero(late > _MOST_UNGROUPED)]
+    sources[due[counts[due].cumsum() - counts[due] <= _MOST_REGROUPED * tending.n_changes]] = -1
+    if tended is finder:
+        if (sources >= 0).all():
+            return finder
+        tended = replace(finder, router=replace(finder.router))  # a new router says that entries have moved
+    grouped = np.where(sources < 0, counts, grouped)
+    return regroup(tended, finder.summaries, sources, grouped, tending.workers)
+
+
+def _remake_cells(finder: "CellFinder", tending: Tending) -> tuple["CellFinder", Array]:
+    """With no summaries yet; and for each cell, the old one whose entries it begins with, or -1."""
     rng, workers, local = tending.rng, tending.workers, finder.router.local
     n_wanted = choose_cell_count(tending.options, tending.n_live, tending.rows.space.width)
     if not len(due := _choose_cells(finder, tending, n_wanted)):
-        return finder
+        return finder, np.arange(len(finder.router))
     members = _read_members(finder, tending, due)
     entries = finder.lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, members.rows.places))
 
@@ -71,7 +89,7 @@ def tend_cells(finder: "CellFinder", tending: Tending) -> "CellFinder":
     fresh = store_centroids(_find_centroids(finder, tending, due, members, entries, n_wanted), local)
     sources = np.concatenate([kept, np.full(len(fresh), -1)])
     if not len(sources):
-        return finder
+        return finder, np.arange(len(finder.router))
     codes, scales = (
         np.concatenate([before.take(kept), new.base])
         for before, new in ((old.codes, fresh.codes), (old.scales, fresh.scales))
@@ -99,10 +117,11 @@ def tend_cells(finder: "CellFinder", tending: Tending) -> "CellFinder":
     encode_rows(
         members.rows, members.take, router, lists, cells=placement.cells, slots=slots, workers=workers
     )
-    return replace(
+    remade = replace(
         finder,
         router=router,
         lists=lists,
+        summaries=Summaries.of_no_entry(lists),
         spreads=spreads,
         offsets=offsets,
         trained_counts=np.where(is_new, lists.counts, finder.trained_counts[sources]),
@@ -110,6 +129,7 @@ def tend_cells(finder: "CellFinder", tending: Tending) -> "CellFinder":
         * ~is_new,
         _placing=[placing],
     )
+    return remade, np.where(np.isin(sources, entries[0]), -1, sources)
 
 
 def _choose_cells(finder: "CellFinder", tending: Tending, n_wanted: int) -> Array:

@@ -25,6 +25,9 @@ from .spectrum import choose_rotation, is_rotation_sound
 from .spill import choose_spill, find_spill_threshold, limit_spill
 
 _CELLS_PER_ROOT = 2.8  # times √n: where routing and scanning take least time together
+# From this many rows, cells are large enough for summaries to take over some of the routing. Their number then
+# grows by a lower power.
+_SUMMED_ROWS, _SUMMED_POWER = 65_536, 0.4
 _LEAST_CELL = 48  # rows: three blocks, so that padding is a small share
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
 _MOST_HELD_BYTES = 128 << 20  # of rotated rows
@@ -42,7 +45,8 @@ class TrainedCells(NamedTuple):
 
 
 def choose_cell_count(options: BuildOptions, n_rows: int, width: int) -> int:
-    by_rows = min(round(_CELLS_PER_ROOT * math.sqrt(n_rows)), n_rows // _LEAST_CELL)
+    root = math.sqrt(n_rows) * max(n_rows / _SUMMED_ROWS, 1) ** (_SUMMED_POWER - 0.5)
+    by_rows = min(round(_CELLS_PER_ROOT * root), n_rows // _LEAST_CELL)
     return max(min(options.n_cells or min(by_rows, _MOST_CENTROID_VALUES // width), n_rows), 1)
 
 

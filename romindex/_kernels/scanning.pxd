@@ -1,0 +1,120 @@
+# Reads the codes that a round of cells.pyx has planned: for one query, or cell by cell for many.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint32_t
+from libc.string cimport memset
+
+from . cimport cpu
+from .cells cimport CellScan, Walk
+from .native cimport (
+    rom_arena,
+    rom_find_cut,
+    rom_item,
+    rom_opening,
+    rom_pick_blocks,
+    rom_picks,
+    rom_prefetch,
+    rom_scan_picks,
+    rom_span,
+    rom_thin_picks,
+    rom_visit_span,
+    rom_visitor,
+    take,
+    take_floats,
+)
+from .query cimport Job, Query, spend
+from .router cimport Route
+
+cdef enum:
+    WHOLE_CELLS = 1  # are scanned whatever their summaries say, so that a row's copy is surely found
+    FETCHED_BYTES = 1536  # of the first summaries are asked for at once: as many lines as can be awaited
+    OPENING_WORK = 128  # a cell's bookkeeping costs as much as reading this many bytes
+
+
+cdef inline bint skips_blocks(const Walk* walk) noexcept nogil:
+    """Whether the present round, or an earlier one whose cells it completes, goes by summaries."""
+    return min(walk.floor, walk.cut) < INFINITY
+
+
+cdef inline int scan_cells(CellScan finder, Query* query, rom_arena* arena) except -1 nogil:
+    cdef Walk* walk = <Walk*>query.walk
+    cdef Route part = Route(walk.route.cells + walk.start, walk.route.keys + walk.start, walk.stop - walk.start)
+    return finder.router.scan(finder.lists, &part, &walk.probe, &query.shortlist, arena)
+
+
+cdef inline int scan_blocks(CellScan finder, Query* query, double share, rom_arena* arena) except -1 nogil:
+    """Scans the blocks that the round's cut lets through, and says what that cost.
+
+    A first round lowers its cut until only about this share of its cells' blocks is left.
+    """
+    cdef Walk* walk = <Walk*>query.walk
+    cdef int64_t first = 0 if walk.floor < walk.cut else walk.start, n_cells = walk.stop - first
+    cdef int64_t i, most, n_blocks = 0, n_read = 0, stride = finder.lists.blocks.stride
+    cdef rom_opening* cells = <rom_opening*>take(arena, n_cells * sizeof(rom_opening))
+    cdef bint is_local = finder.router.local
+    for i in range(n_cells):
+        cells[i] = open_cell(finder, walk, first + i)
+        if n_read * stride < FETCHED_BYTES and cells[i].n_summaries:
+            rom_prefetch(cells[i].summaries, stride)
+        n_blocks += (cells[i].n_rows + 15) // 16
+        n_read += (cells[i].n_summaries + 15) // 16
+    cdef rom_picks picks = rom_picks(<uint32_t*>take_floats(arena, n_blocks + 32),
+                                     take_floats(arena, n_blocks + 32), take_floats(arena, n_blocks + 32), 0)
+    cdef float cut
+    for i in range(n_cells if is_local else 1):
+        if is_local:
+            finder.router.aim_at_cell(&walk.probe, walk.route.cells[first + i], walk.residual)
+        rom_pick_blocks(cpu.level, cells + i, 1 if is_local else n_cells, &walk.tables, walk.cut, &picks)
+        most = <int64_t>(share * n_blocks) + 1
+        if not (walk.start or walk.lead or is_local) and picks.n > most + most // 8:
+            cut = rom_find_cut(cpu.level, picks.keys, picks.n, most, most + most // 8)
+            cut = min(max(cut, walk.route.keys[0]), walk.cut)
+            walk.lead, walk.cut = walk.cut - cut, cut
+            rom_thin_picks(cpu.level, &picks, cut)
+        rom_scan_picks(cpu.level, &finder.lists.blocks, &picks, &walk.tables, &query.shortlist)
+        n_read += picks.n
+    query.round_work = n_read * stride + n_cells * (OPENING_WORK + 8 * finder.router.width * is_local)
+    return 0
+
+
+cdef inline rom_opening open_cell(CellScan finder, const Walk* walk, int64_t place) noexcept nogil:
+    cdef uint32_t cell = walk.route.cells[place]
+    cdef int64_t n_rows = finder.lists.counts[cell], grouped = finder.summaries.counts[cell]
+    if grouped < n_rows:  # the block in which later entries begin has outgrown its summary
+        grouped -= grouped % 16
+    return rom_opening(
+        rom_item(&finder.summaries.blocks, finder.summaries.starts[cell]),
+        (grouped + 15) // 16 if place >= WHOLE_CELLS else 0, finder.lists.starts[cell], n_rows,
+        walk.route.keys[place], walk.floor if place < walk.start else -INFINITY)
+
+
+cdef inline int visit_by_cell(CellScan finder, Query** queries, int64_t n, int64_t n_visits, Job* job,
+                              rom_arena* arena) except -1 nogil:
+    """Reads each cell once for all the queries that probe it. Shortlists do not depend on the order."""
+    cdef int64_t* ends = <int64_t*>take(arena, 8 * (finder.n_cells + 1))
+    cdef rom_visitor* visitors = <rom_visitor*>take(arena, n_visits * sizeof(rom_visitor))
+    cdef int64_t i, j, cell, start = 0
+    cdef Walk* walk
+    cdef rom_span span
+    cdef const uint32_t* rows
+    memset(ends, 0, 8 * (finder.n_cells + 1))
+    for i in range(n):
+        walk = <Walk*>queries[i].walk
+        for j in range(walk.start, walk.stop):
+            ends[walk.route.cells[j] + 1] += 1
+    for cell in range(finder.n_cells):
+        ends[cell + 1] += ends[cell]
+    for i in range(n):
+        walk = <Walk*>queries[i].walk
+        queries[i].shortlist.rows = NULL  # it will be offered rows, not slots
+        for j in range(walk.start, walk.stop):
+            cell = walk.route.cells[j]
+            visitors[ends[cell]] = rom_visitor(&walk.tables, &queries[i].shortlist, walk.route.keys[j])
+            ends[cell] += 1
+    for cell in range(finder.n_cells):
+        span = finder.lists.span(cell, 0)
+        rows = <const uint32_t*>rom_item(&finder.lists.rows, span.first_slot // 16)
+        rom_visit_span(cpu.level, &span, rows, visitors + start, ends[cell] - start)
+        spend(job, (ends[cell] - start) * span.n_rows * finder.lists.code_bytes)
+        start = ends[cell]
+    return 0

@@ -1,0 +1,37 @@
+/* Picks the blocks of cells that are worth scanning, by their summaries, and scans those.
+ *
+ * A block's summary is a code like a row's, which scores as the block's best rows may. So summaries lie in
+ * blocks too, one lane for each block of their cell.
+ */
+#ifndef ROM_PICKS_H
+#define ROM_PICKS_H
+
+#include "lookup.h"
+
+/* One cell, as a query sees it. */
+typedef struct {
+    const char *summaries;
+    int64_t n_summaries; /* that hold, for its first blocks */
+    int64_t first_block, n_rows;
+    float base;
+    float floor; /* blocks that score at most this were scanned before; -infinity at the first visit */
+} rom_opening;
+
+typedef struct {
+    uint32_t *last_slots; /* the last slot in use of each block; all have room for 32 more than are picked */
+    float *bases;
+    float *keys; /* -FLT_MAX for a block with no summary */
+    int64_t n;
+} rom_picks;
+
+#define ROM_PICKS_AHEAD 3072 /* bytes: the hardware cannot foresee these reads, so more than ROM_LOOKUP_AHEAD */
+
+#define ROM_JOB "picks_job.h"
+#include "each_level.h"
+
+#define rom_pick_blocks(level, ...) ROM_DISPATCH(level, rom_pick_blocks, __VA_ARGS__)
+#define rom_thin_picks(level, ...) ROM_DISPATCH(level, rom_thin_picks, __VA_ARGS__)
+#define rom_score_span(level, ...) ROM_DISPATCH(level, rom_score_span, __VA_ARGS__)
+#define rom_scan_picks(level, ...) ROM_DISPATCH(level, rom_scan_picks, __VA_ARGS__)
+
+#endif

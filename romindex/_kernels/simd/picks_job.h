@@ -1,0 +1,104 @@
+ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int64_t n_cells,
+                                     const rom_tables *tables, float cut, rom_picks *picks) {
+    const uint8_t *entries = tables->entries;
+    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, NULL, 0});
+    uint32_t *last_slots = picks->last_slots;
+    float *bases = picks->bases;
+    float *kept_keys = picks->keys;
+    const int64_t lead = 1 + ROM_PICKS_AHEAD / 2 / (size + 64);
+    int64_t n = 0;
+    for (int64_t c = 0; c < n_cells; c++) {
+        const rom_opening cell = cells[c];
+        const int64_t n_blocks = (cell.n_rows + 15) / 16;
+        const uint32_t last_slot = (uint32_t)(16 * cell.first_block + cell.n_rows - 1);
+        const char *ahead = cells[c + lead < n_cells ? c + lead : c].summaries;
+        terms.base = v_all(cell.base);
+        for (int64_t first = 0; first < n_blocks; first += 16) {
+            const int64_t offset = first / 16 * (size + 64);
+            const unsigned known = first < cell.n_summaries ? rom_first_lanes(cell.n_summaries - first) : 0;
+            unsigned mask = 0;
+            if (known) {
+                lanes keys;
+                AT(rom_score_block)(1, cell.summaries + offset, size, &entries, &terms, ahead + offset, &keys);
+                mask = known & v_less(v_all(cell.floor), keys) & v_at_most(keys, v_all(cut));
+                v_keep(kept_keys + n, keys, mask);
+            }
+            v_store(kept_keys + n + __builtin_popcount(mask), v_all(-FLT_MAX));
+            if (cell.floor == -INFINITY) mask |= rom_first_lanes(n_blocks - first) & ~known;
+            uint32_t slots[16];
+            for (uint32_t i = 0; i < 16; i++) {
+                const uint32_t slot = (uint32_t)(16 * (cell.first_block + first)) + 16 * i + 15;
+                slots[i] = slot < last_slot ? slot : last_slot;
+            }
+            float bits[16];
+            memcpy(bits, slots, sizeof bits);
+            v_keep((float *)last_slots + n, v_load(bits), mask);
+            v_store(bases + n, terms.base);
+            n += __builtin_popcount(mask);
+        }
+    }
+    picks->n = n;
+}
+
+/* Picks the blocks that score over their cell's floor and at most the cut. One with no summary is picked at
+ * the first visit. */
+ROM_FUNCTION void AT(rom_pick_blocks)(const rom_opening *cells, int64_t n_cells, const rom_tables *tables,
+                                      float cut, rom_picks *picks) {
+    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_pick_blocks_of), cells, n_cells, tables, cut, picks);
+}
+
+/* Drops the picks whose keys are over the cut. */
+ROM_FUNCTION void AT(rom_thin_picks)(rom_picks *picks, float cut) {
+    int64_t n = 0;
+    for (int64_t i = 0; i < picks->n; i += 16) {
+        const unsigned mask = v_at_most(v_load(picks->keys + i), v_all(cut)) & rom_first_lanes(picks->n - i);
+        const lanes slots = v_load((const float *)picks->last_slots + i);
+        const lanes bases = v_load(picks->bases + i);
+        v_keep((float *)picks->last_slots + n, slots, mask);
+        v_keep(picks->bases + n, bases, mask);
+        n += __builtin_popcount(mask);
+    }
+    picks->n = n;
+}
+
+/* Writes the scores of a span's rows, by whole blocks. */
+ROM_FUNCTION void AT(rom_score_span)(const rom_span *span, const rom_tables *tables, float *scores) {
+    const int64_t size = 16 * tables->code_bytes;
+    const uint8_t *entries = tables->entries;
+    const AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, NULL, span->base});
+    const char *block = span->blocks;
+    for (int64_t i = 0; i < span->n_rows; i += 16, block += size + 64) {
+        lanes some;
+        AT(rom_score_block)(1, block, size, &entries, &terms, block, &some);
+        v_store(scores + i, some);
+    }
+}
+
+ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
+                                    const rom_tables *tables, rom_shortlist *list) {
+    const rom_growing items = {blocks->base, blocks->tail, blocks->n_base, size + 64};
+    const uint32_t *last_slots = picks->last_slots;
+    const float *bases = picks->bases;
+    const uint8_t *entries = tables->entries;
+    const int64_t n = picks->n;
+    const int64_t lead = 1 + ROM_PICKS_AHEAD / (size + 64);
+    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
+    for (int64_t i = 0; i < lead && i < n; i++)
+        rom_prefetch(rom_item(&items, last_slots[i] / 16), size + 64);
+    for (int64_t i = 0; i < n; i++) {
+        const uint32_t last = last_slots[i];
+        const char *ahead = rom_item(&items, last_slots[i + lead < n ? i + lead : i] / 16);
+        terms.base = v_all(bases[i]);
+        lanes scores;
+        AT(rom_score_block)(1, rom_item(&items, last / 16), size, &entries, &terms, ahead, &scores);
+        /* Too many of these blocks have a row under the cut for a branch on that to be foreseen. */
+        AT(rom_append)(list, scores, v_at_most(scores, v_all(list->cut)) & ((2u << (last & 15)) - 1),
+                       v_count_from(last & ~15u));
+    }
+}
+
+/* Offers the rows of the picked blocks to one query. */
+ROM_FUNCTION void AT(rom_scan_picks)(const rom_growing *blocks, const rom_picks *picks,
+                                     const rom_tables *tables, rom_shortlist *list) {
+    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, tables, list);
+}
