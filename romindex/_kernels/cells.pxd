@@ -19,6 +19,8 @@ cdef struct Walk:
     int64_t start, stop  # the present round's part of the route
     float floor, cut  # the keys of the blocks that it scans; those up to the floor are done, before `start`
     float lead  # by which the first round's cut lay under the limit of its cells' keys
+    double kth  # the k-th best score before the present round
+    float relief  # in deviations: what rounds that found nothing have taken off the stopping rules
     # Of the first cells' rows:
     double mean, variance  # of an estimate less its cell's key
     double relative_variance  # of an estimate about its cell's expected score, over the cell's spread

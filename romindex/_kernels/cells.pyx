@@ -23,7 +23,6 @@ than a cell's, and later rounds keep that lead. When the cut rises, earlier cell
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, ceil, isnan, log, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
 from . cimport cpu
@@ -42,10 +41,10 @@ from .native cimport (
     take_floats,
 )
 from .plan cimport Plan
-from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, spend
+from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, score_to_beat, spend
 from .rescoring cimport leaves_out
 from .router cimport ListsView, Route, RouterView
-from .scanning cimport scan_blocks, scan_cells, skips_blocks, visit_by_cell
+from .scanning cimport scan_alone, scan_together
 from .space cimport SpaceView
 
 # The share of a cell's rows that lie z deviations under its mean is taken as exp(-TAIL z). That is a normal
@@ -54,8 +53,12 @@ cdef double TAIL = 2.5
 # Scores in a cell deviate in proportion to the query's distance from it, times its radius. A gap is counted
 # in this share of that product. Half or twice the share changes the work by under a tenth.
 cdef double GAP_UNIT = 0.3
-cdef double LEAST_SUMMED = 0.75  # of the entries; with fewer, summaries cost more than they save
+# Summaries save more than they cost if they cover this share of the entries, in cells of so many blocks.
+cdef double LEAST_SUMMED = 0.75, LEAST_BLOCKS = 11
 cdef double PICKED_PER_ROOT = 1.9  # of a cell's b blocks, this times the root of b are worth scanning
+# Twice the cells nearly always give a query that still misses neighbours some of them. If they give none, the
+# rules have probably overrated its deviation, and are eased by this many. With a smaller k that tells less.
+cdef double RELIEF = 0.5, MOST_RELIEF = 1.25, TELLING_K = 10
 cdef double NEAR_CUT = 0.15  # the blocks over a cut hold about as many neighbours as this share of the rows at it
 
 cdef enum:
@@ -102,7 +105,7 @@ cdef class CellScan(FinderView):
         for cell in range(self.n_cells):
             n_entries += lists.counts[cell]
             n_summed += summaries.counts[cell]
-        if n_summed > LEAST_SUMMED * n_entries:
+        if n_summed > LEAST_SUMMED * n_entries and n_entries > 16 * LEAST_BLOCKS * self.n_cells:
             self.block_share = min(PICKED_PER_ROOT / sqrt(n_entries / 16.0 / self.n_cells), 1.0)
         self.scan_work = n_entries * (lists.code_bytes + 4.0) + self.n_cells * router.width
 
@@ -140,6 +143,7 @@ cdef class CellScan(FinderView):
             walk.residual = scratch_residual
             walk.route.n = walk.n_routed = walk.stop = 0
             walk.variance, walk.floor, walk.cut, walk.lead = -1, INFINITY, INFINITY, 0
+            walk.kth, walk.relief = INFINITY, 0
             self.start_walk(query, job, arena)
             spend(job, query.work + space.width * width / 4.0)
             rotated += width
@@ -227,6 +231,10 @@ cdef class CellScan(FinderView):
         cdef Walk* walk = <Walk*>query.walk
         cdef int64_t stop
         cdef float cut
+        if not score_to_beat(&query.best) == walk.kth < INFINITY:
+            walk.kth, walk.relief = score_to_beat(&query.best), 0
+        elif walk.stop >= 2 * walk.start:
+            walk.relief = min(walk.relief + RELIEF * min(query.best.k, TELLING_K) / TELLING_K, MOST_RELIEF)
         while True:
             stop, cut = walk.route.n + 1, INFINITY
             if query.best.n == query.best.k:
@@ -255,9 +263,10 @@ cdef class CellScan(FinderView):
         if walk.variance < 0:
             self.sample_scores(query)
         # The codes' error widens the deviation: where they cannot rank rows, keys cannot rank cells.
-        cdef double error = mean_square_error(query) + 1e-36, kth = estimate_to_beat(query)
+        cdef double error = mean_square_error(query) + 1e-36, deviation = sqrt(walk.variance + error)
+        cdef double kth = estimate_to_beat(query) - walk.relief * deviation
         # A cell's best rows lie about halfway between its key and its mean.
-        cdef double level = kth - walk.mean / 2, deviation = sqrt(walk.variance + error)
+        cdef double level = kth - walk.mean / 2
         cdef double least_key = level + deviation * (
             job.settings.cell_margin + query.caution * job.settings.extra_cell_margin)
         cdef double limit = min(walk.cut + walk.lead, keys[walk.stop] if walk.stop < n else INFINITY)
@@ -333,36 +342,19 @@ cdef class CellScan(FinderView):
         return 0
 
     cdef int scan(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
-        cdef int64_t i, n_whole = 0, n_visits = 0
+        cdef int64_t i, n_visits = 0
         cdef Walk* walk
         cdef rom_arena scratch
         for i in range(n):
             walk = <Walk*>queries[i].walk
-            if not skips_blocks(walk):
-                queries[n_whole], queries[i] = queries[i], queries[n_whole]
-                n_whole, n_visits = n_whole + 1, n_visits + walk.stop - walk.start
-        if n_whole >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
-            visit_by_cell(self, queries, n_whole, n_visits, job, arena)
-            queries, n = queries + n_whole, n - n_whole
-        if n >= LEAST_BATCH:  # near cells have near numbers, so each query then finds more in the cache
-            qsort(queries, n, sizeof(Query*), compare_first_cells)
+            n_visits += walk.stop - walk.start
+        if n >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
+            return scan_together(self, queries, n, job)
         rom_arena_open(&scratch)
         try:
             for i in range(n):
-                if skips_blocks(<Walk*>queries[i].walk):
-                    scan_blocks(self, queries[i], job.settings.block_share, &scratch)
-                else:
-                    scan_cells(self, queries[i], &scratch)
+                scan_alone(self, queries[i], job, &scratch)
                 rom_arena_close(&scratch)
-                spend(job, queries[i].round_work)
         finally:
             rom_arena_close(&scratch)
         return 0
-
-
-cdef int compare_first_cells(const void* a, const void* b) noexcept nogil:
-    cdef const Route* first = &(<Walk*>(<Query**>a)[0].walk).route
-    cdef const Route* second = &(<Walk*>(<Query**>b)[0].walk).route
-    if not (first.n and second.n):
-        return (first.n > 0) - (second.n > 0)
-    return (first.cells[0] > second.cells[0]) - (first.cells[0] < second.cells[0])

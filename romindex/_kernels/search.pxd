@@ -17,7 +17,7 @@ cdef struct Batch:
     unsigned char* cancelled
     const int64_t* left_out  # (n, n_left_out): rows that a query may not return, padded with -1
     int64_t n_left_out
-    double* costs  # (n, 7), or NULL: see `Searcher.run`
+    double* costs  # (n, 8), or NULL: see `Searcher.run`
 
 
 cdef class Scope:

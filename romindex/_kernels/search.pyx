@@ -304,11 +304,12 @@ cdef class Searcher:
             query = &queries[i]
             gave_up = query.round_work == GAVE_UP and not query.is_zero
             if batch.costs != NULL:
-                costs = batch.costs + 7 * i
+                costs = batch.costs + 8 * i
                 costs[0] = query.work + gave_up * self.count_exact_work(job)
                 costs[1], costs[2] = query.n_probed, query.n_rescored
                 costs[3], costs[4] = query.misfit, gave_up
                 costs[5], costs[6] = query.n_taken, query.first_margin
+                costs[7] = query.caution
             elif gave_up:
                 query.best.n, query.best.runner_up = 0, INFINITY
                 query.best.k += n_extra

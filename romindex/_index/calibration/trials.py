@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.finder import FinderView
 from ..._kernels.search import Scope, Searcher
 from ..._kernels.space import MAX_LENGTH
 from ..._vectors import Array, Vectors
@@ -12,10 +13,18 @@ from ..search import Settings, search_rows
 from ..space import Space
 from ..store import lengths
 from ..support import Workers
+from .ladders import Misfits, Rung, make_settings
 from .truth import GroundTruth, Truths
 
-UNLIKE_QUERIES = 48  # of each kind; they measure a recall of 0.95 to about 0.012
+# Of each kind that `_draw_unlike_kinds` makes. No misfit gives blends away, so they set the margin that all
+# queries pay for, and are measured best: a recall of 0.95 to about 0.008. The last three are dear to search.
+UNLIKE_COUNTS = (48, 32, 128, 128, 32, 32, 32, 24, 24)
 _ROW_QUERIES = 500  # beside a sample; rows are promised more than other kinds, so they are measured better
+# Added to a row margin, the first mostly leaves only the misses of the cells. The second is for rows of few
+# dimensions, which share their codes: their estimates lie in heaps, with nothing to gain between two.
+_WIDE = 1.5, 6.0
+_LEAST_TELLING = 10  # queries, none of which a wide margin helps, before the wider is tried
+_REGAINED_NEIGHBORS = 1000  # of imperfect queries, tell where the misses lie; or 25 to 100 queries
 
 
 class Outcome(NamedTuple):
@@ -29,6 +38,7 @@ class Outcome(NamedTuple):
     gave_up: Array  # 1 where the search would have gone on to an exact scan
     taken: Array  # from the shortlist
     first_margins: Array  # the cell margin that the first round left, or NaN
+    cautions: Array
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,11 @@ class Bench:
     scope: Scope
     workers: Workers
 
+    @property
+    def finder(self) -> FinderView:
+        assert self.searcher.finder is not None
+        return self.searcher.finder
+
     def run(self, trial: Trial, k: int, settings: Settings) -> Outcome:
         costs, left_out = (
             np.empty((len(trial), len(Outcome._fields) - 1)),
@@ -77,6 +92,35 @@ class Bench:
         )[1]
         recalls = (distances <= trial.bounds[:, None]).mean(axis=1)
         return Outcome(np.maximum(recalls, costs[:, 4]), *costs.T)
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """Tries the rungs of one ladder."""
+
+    bench: Bench
+    misfits: Misfits
+    k: int
+
+    @property
+    def has_cells(self) -> bool:
+        return self.bench.finder.n_cells > 1
+
+    def run(self, trial: Trial, rung: Rung) -> Outcome:
+        return self.bench.run(trial, self.k, make_settings(rung, self.misfits))
+
+    def regain(self, trial: Trial, recalls: Array, rung: Rung) -> float:
+        """The sum of the recalls that a wide row margin adds, as some of the imperfect queries show it."""
+        some = np.flatnonzero(recalls < 1)[: min(max(_REGAINED_NEIGHBORS // self.k, 25), 100)]
+        for wide in _WIDE:
+            wider = self.run(
+                trial[some], rung._replace(row_margin=rung.row_margin + wide, size=2 * rung.size)
+            )
+            if len(some) < _LEAST_TELLING or (wider.recalls > recalls[some]).any():
+                break
+        told = wider.gave_up == 0  # an exact scan would also regain what lay in other cells
+        gained, missed = (wider.recalls - recalls[some])[told].sum(), (1 - recalls[some])[told].sum()
+        return float((1 - recalls).sum() * (max(gained, 0) / missed if missed else 0.5))
 
 
 def draw_unlike_queries(truths: Truths, space: Space, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -93,25 +137,24 @@ def draw_unlike_queries(truths: Truths, space: Space, rng: np.random.Generator) 
 
 
 def _draw_unlike_kinds(rows: Array, space: Space, rng: np.random.Generator) -> Array:
-    """UNLIKE_QUERIES of each of several kinds that these rows do not show, one kind after another."""
-    first, second, third = rows[rng.integers(len(rows), size=(3, UNLIKE_QUERIES))].astype(np.float64)
+    """Queries of several kinds that these rows do not show, one kind after another."""
+    first, second, third = rows[rng.integers(len(rows), size=(3, max(UNLIKE_COUNTS)))].astype(np.float64)
     radius = np.median(lengths(first - space.center))
 
     def draw_noise(length: float) -> Array:
         return rng.standard_normal(first.shape) * length / np.sqrt(space.width)
 
-    queries = np.concatenate(
-        [
-            first + draw_noise(0.7 * radius),
-            second + draw_noise(2 * radius),
-            (first + second) / 2,  # two blends
-            (first + second + third) / 3,
-            third + (first - second) / 2,  # two analogies
-            first + second - third,
-            first - space.center,
-            space.center + draw_noise(radius),
-            draw_noise(float(np.median(lengths(first)))),
-        ]
-    )
+    kinds = [
+        first + draw_noise(0.7 * radius),
+        second + draw_noise(2 * radius),
+        (first + second) / 2,  # two blends
+        (first + second + third) / 3,
+        third + (first - second) / 2,  # two analogies
+        first + second - third,
+        first - space.center,
+        space.center + draw_noise(radius),
+        draw_noise(float(np.median(lengths(first)))),
+    ]
+    queries = np.concatenate([kind[:count] for kind, count in zip(kinds, UNLIKE_COUNTS, strict=True)])
     most = MAX_LENGTH / 2
     return (queries * (most / np.maximum(lengths(queries), most))[:, None]).astype(np.float32)

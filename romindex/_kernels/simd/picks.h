@@ -17,8 +17,13 @@ typedef struct {
     float floor; /* blocks that score at most this were scanned before; -infinity at the first visit */
 } rom_opening;
 
+/* A pick is a block's number, and above that, how many of its slots are empty. */
+#define ROM_PICK_BITS 28
+
+ROM_INLINE uint32_t rom_block_of(uint32_t pick) { return pick & ((1u << ROM_PICK_BITS) - 1); }
+
 typedef struct {
-    uint32_t *last_slots; /* the last slot in use of each block; all have room for 32 more than are picked */
+    uint32_t *blocks; /* all have room for 32 more than are picked */
     float *bases;
     float *keys; /* -FLT_MAX for a block with no summary */
     int64_t n;
@@ -32,6 +37,7 @@ typedef struct {
 #define rom_pick_blocks(level, ...) ROM_DISPATCH(level, rom_pick_blocks, __VA_ARGS__)
 #define rom_thin_picks(level, ...) ROM_DISPATCH(level, rom_thin_picks, __VA_ARGS__)
 #define rom_score_span(level, ...) ROM_DISPATCH(level, rom_score_span, __VA_ARGS__)
+#define rom_visit_picks(level, ...) ROM_DISPATCH(level, rom_visit_picks, __VA_ARGS__)
 #define rom_scan_picks(level, ...) ROM_DISPATCH(level, rom_scan_picks, __VA_ARGS__)
 
 #endif

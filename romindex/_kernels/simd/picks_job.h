@@ -2,7 +2,7 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
                                      const rom_tables *tables, float cut, rom_picks *picks) {
     const uint8_t *entries = tables->entries;
     AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, NULL, 0});
-    uint32_t *last_slots = picks->last_slots;
+    uint32_t *blocks = picks->blocks;
     float *bases = picks->bases;
     float *kept_keys = picks->keys;
     const int64_t lead = 1 + ROM_PICKS_AHEAD / 2 / (size + 64);
@@ -10,7 +10,6 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
     for (int64_t c = 0; c < n_cells; c++) {
         const rom_opening cell = cells[c];
         const int64_t n_blocks = (cell.n_rows + 15) / 16;
-        const uint32_t last_slot = (uint32_t)(16 * cell.first_block + cell.n_rows - 1);
         const char *ahead = cells[c + lead < n_cells ? c + lead : c].summaries;
         terms.base = v_all(cell.base);
         for (int64_t first = 0; first < n_blocks; first += 16) {
@@ -25,17 +24,12 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
             }
             v_store(kept_keys + n + __builtin_popcount(mask), v_all(-FLT_MAX));
             if (cell.floor == -INFINITY) mask |= rom_first_lanes(n_blocks - first) & ~known;
-            uint32_t slots[16];
-            for (uint32_t i = 0; i < 16; i++) {
-                const uint32_t slot = (uint32_t)(16 * (cell.first_block + first)) + 16 * i + 15;
-                slots[i] = slot < last_slot ? slot : last_slot;
-            }
-            float bits[16];
-            memcpy(bits, slots, sizeof bits);
-            v_keep((float *)last_slots + n, v_load(bits), mask);
+            v_keep((float *)blocks + n, v_count_from((uint32_t)(cell.first_block + first)), mask);
             v_store(bases + n, terms.base);
             n += __builtin_popcount(mask);
         }
+        if (n) /* a product, since a branch would go wrong half the time */
+            blocks[n - 1] |= (uint32_t)((blocks[n - 1] == cell.first_block + n_blocks - 1) * (-cell.n_rows & 15)) << ROM_PICK_BITS;
     }
     picks->n = n;
 }
@@ -52,9 +46,9 @@ ROM_FUNCTION void AT(rom_thin_picks)(rom_picks *picks, float cut) {
     int64_t n = 0;
     for (int64_t i = 0; i < picks->n; i += 16) {
         const unsigned mask = v_at_most(v_load(picks->keys + i), v_all(cut)) & rom_first_lanes(picks->n - i);
-        const lanes slots = v_load((const float *)picks->last_slots + i);
+        const lanes blocks = v_load((const float *)picks->blocks + i);
         const lanes bases = v_load(picks->bases + i);
-        v_keep((float *)picks->last_slots + n, slots, mask);
+        v_keep((float *)picks->blocks + n, blocks, mask);
         v_keep(picks->bases + n, bases, mask);
         n += __builtin_popcount(mask);
     }
@@ -74,31 +68,38 @@ ROM_FUNCTION void AT(rom_score_span)(const rom_span *span, const rom_tables *tab
     }
 }
 
-ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
-                                    const rom_tables *tables, rom_shortlist *list) {
+/* With no `bases`, all the picks are of one cell, whose base the visitor has. */
+ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const uint32_t *picks,
+                                    const float *bases, int64_t n, const rom_visitor *visitor) {
     const rom_growing items = {blocks->base, blocks->tail, blocks->n_base, size + 64};
-    const uint32_t *last_slots = picks->last_slots;
-    const float *bases = picks->bases;
-    const uint8_t *entries = tables->entries;
-    const int64_t n = picks->n;
+    const uint8_t *entries = visitor->tables->entries;
     const int64_t lead = 1 + ROM_PICKS_AHEAD / (size + 64);
-    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
-    for (int64_t i = 0; i < lead && i < n; i++)
-        rom_prefetch(rom_item(&items, last_slots[i] / 16), size + 64);
+    AT(rom_terms) terms = AT(rom_terms_of)(visitor);
+    for (int64_t i = 0; bases && i < lead && i < n; i++)
+        rom_prefetch(rom_item(&items, rom_block_of(picks[i])), size + 64);
     for (int64_t i = 0; i < n; i++) {
-        const uint32_t last = last_slots[i];
-        const char *ahead = rom_item(&items, last_slots[i + lead < n ? i + lead : i] / 16);
-        terms.base = v_all(bases[i]);
+        const uint32_t block = rom_block_of(picks[i]);
+        const char *codes = rom_item(&items, block);
+        /* Visitors go through the cells in order, and between them read most blocks. */
+        const char *ahead = bases ? rom_item(&items, rom_block_of(picks[i + lead < n ? i + lead : i]))
+                                  : codes + ROM_PICKS_AHEAD;
+        if (bases) terms.base = v_all(bases[i]);
         lanes scores;
-        AT(rom_score_block)(1, rom_item(&items, last / 16), size, &entries, &terms, ahead, &scores);
+        AT(rom_score_block)(1, codes, size, &entries, &terms, ahead, &scores);
         /* Too many of these blocks have a row under the cut for a branch on that to be foreseen. */
-        AT(rom_append)(list, scores, v_at_most(scores, v_all(list->cut)) & ((2u << (last & 15)) - 1),
-                       v_count_from(last & ~15u));
+        const unsigned valid = 0xffffu >> (picks[i] >> ROM_PICK_BITS);
+        AT(rom_append)(terms.list, scores, v_at_most(scores, v_all(terms.list->cut)) & valid, v_count_from(16 * block));
     }
 }
 
 /* Offers the rows of the picked blocks to one query. */
 ROM_FUNCTION void AT(rom_scan_picks)(const rom_growing *blocks, const rom_picks *picks,
                                      const rom_tables *tables, rom_shortlist *list) {
-    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, tables, list);
+    const rom_visitor visitor = {tables, list, 0};
+    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks->blocks, picks->bases, picks->n, &visitor);
+}
+
+/* The same for a query of a batch, with the blocks that it picked in one cell. */
+ROM_FUNCTION void AT(rom_visit_picks)(const rom_growing *blocks, const uint32_t *picks, int64_t n, const rom_visitor *visitor) {
+    ROM_WITH_SIZE(16 * visitor->tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, NULL, n, visitor);
 }

@@ -79,7 +79,9 @@ def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFin
         return finder
     grouped = fields.part(WHOLE).array("grouped", np.uint32, n_cells)
     fields.require((grouped <= lists.counts).all(), "grouped")
-    return regroup(finder, before, np.where(grouped == before.grouped[sources], sources, -1), grouped, Workers())
+    return regroup(
+        finder, before, np.where(grouped == before.grouped[sources], sources, -1), grouped, Workers()
+    )
 
 
 def _apply_tendings(
@@ -133,7 +135,9 @@ def _apply_tendings(
         name: whole.array(name, dtype, len(names)) for name, dtype in _PER_CELL.items()
     }
     whole.require((per_cell["spreads"] >= 0).all(), "spreads")
-    tended = replace(finder, router=router, lists=lists, summaries=Summaries.of_no_entry(lists), _placing=[], **per_cell)
+    tended = replace(
+        finder, router=router, lists=lists, summaries=Summaries.of_no_entry(lists), _placing=[], **per_cell
+    )
     sources[np.isin(sources, old_cells[is_gone])] = -1
     return tended, np.where(is_kept, numbers[cell_names], -1).astype(np.int32), sources
 

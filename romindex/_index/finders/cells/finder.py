@@ -124,7 +124,9 @@ class CellFinder:
 
     def keep(self, rows: Array, n_rows: int, workers: Workers, first: int = 0) -> "CellFinder":
         lists = self.lists.keep(rows, n_rows, workers, first)
-        kept = replace(self, router=replace(self.router), lists=lists, summaries=Summaries.allocate(lists.counts, lists))
+        kept = replace(
+            self, router=replace(self.router), lists=lists, summaries=Summaries.allocate(lists.counts, lists)
+        )
         group_cells(kept, np.arange(len(self.router)), workers)
         return kept
 

@@ -71,7 +71,9 @@ class InvertedLists:
             copy_moved_cells(self.view, lists.view, len(counts))
         return lists, take_slots(cells, starts, self.counts)
 
-    def rearrange(self, sources: Array, cells: Array, slots: Array, copied: Array | bool = False) -> "InvertedLists":
+    def rearrange(
+        self, sources: Array, cells: Array, slots: Array, copied: Array | bool = False
+    ) -> "InvertedLists":
         """Lists whose cell c is cell `sources[c]` of these, or for -1 is empty; less some entries.
 
         Those are given as `find_entries` gives them. The base stays as it is, so a map stays mapped.

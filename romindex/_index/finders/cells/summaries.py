@@ -57,12 +57,17 @@ class Summaries:
         return cls(fields.large_array("blocks", np.uint8, *_find_shape(grouped, lists)), grouped)
 
 
-def regroup(finder: "CellFinder", before: Summaries, sources: Array, grouped: Array, workers: Workers) -> "CellFinder":
+def regroup(
+    finder: "CellFinder", before: Summaries, sources: Array, grouped: Array, workers: Workers
+) -> "CellFinder":
     """With `grouped[c]` entries of cell c grouped: as in cell `sources[c]` of `before`, or for -1 afresh."""
     is_kept, nothing = sources >= 0, np.zeros(0, np.uint32)
     lists = finder.lists.rearrange(np.arange(len(sources)), nothing, nothing, copied=~is_kept)
     summaries, sizes = Summaries.allocate(grouped, lists), _count_summary_blocks(grouped[is_kept])
-    old, new = (join_ranges(starts.astype(np.int64), sizes) for starts in (before.starts[sources[is_kept]], summaries.starts[is_kept]))
+    old, new = (
+        join_ranges(starts.astype(np.int64), sizes)
+        for starts in (before.starts[sources[is_kept]], summaries.starts[is_kept])
+    )
     summaries.blocks.base[new] = before.blocks.base[old]
     finder = replace(finder, lists=lists, summaries=summaries)
     group_cells(finder, np.flatnonzero(~is_kept), workers)
@@ -76,7 +81,9 @@ def group_cells(finder: "CellFinder", cells: Array, workers: Workers) -> None:
     def work(start: int, stop: int) -> None:
         some = cells[start:stop].astype(np.int64)
         group_entries(lists.view, some, summaries.grouped, LEAST_SUMMED)
-        write_summaries(router, lists.view, summaries.view, some, finder.offsets, finder.spreads, finder.is_ip)
+        write_summaries(
+            router, lists.view, summaries.view, some, finder.offsets, finder.spreads, finder.is_ip
+        )
 
     n_bytes = int(summaries.grouped[cells].sum()) * lists.code_bytes
     workers.run(work, len(cells), max(len(cells) * _STEP_BYTES // max(n_bytes, 1), 1))

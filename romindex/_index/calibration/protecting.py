@@ -1,0 +1,99 @@
+"""Tightens a rung until queries unlike the rows come near its recall too.
+
+Where their misfit gives them away, they set what caution adds, which costs like queries little. Where it
+does not, they widen the margins for all.
+"""
+
+import math
+
+import numpy as np
+
+from ..._vectors import Array
+from .ladders import Rung, probit
+from .trials import UNLIKE_COUNTS, Examiner, Trial
+from .truth import GroundTruth
+
+_BUDGET_RATIO = 8  # the rule for cells overstates misses, so its budget may be this many times those allowed
+_SLACK = 0.012  # unlike queries may miss this much more; the promise allows them 0.02
+_MOST_TIGHTENINGS = 12  # of one rung
+_RETRIED_WORK = 4  # times that of like queries; dearer unlike ones are cautious, and so have wide margins
+_MOST_IN_VAIN = 3  # tightenings that gain nothing; then the row margin is raised, whatever seems at fault
+_ROW_STEP = 0.4  # by which the extra row margin grows: it about halves the misses
+_CAUTIOUS = 0.4  # with this mean caution, a kind's misses are best met by what caution adds
+_SHORTFALLS = 0.08, 0.5  # the least and the most that one tightening aims to gain, in normal deviations
+_CELL_SLOPE = 1.4  # times the spread of like queries' first margins gains about one such deviation
+_LEAST_SPREAD = 0.5
+
+
+class Protector:
+    """Serves the rungs of one ladder, from the lowest up. `guide` is a ladder for a larger k, if this k is 1."""
+
+    def __init__(
+        self, examiner: Examiner, unlike: GroundTruth, guide: list[Rung] | None, stride: int
+    ) -> None:
+        self.examiner, self.guide = examiner, guide
+        self.trial = Trial.of_truth(unlike, examiner.k)[::stride]
+        # Any queries after those drawn are rows, which make one kind.
+        self.kinds = np.searchsorted(np.cumsum(UNLIKE_COUNTS), np.arange(len(unlike.own)), "right")[::stride]
+        self.recalls, self.works = np.zeros((2, len(self.trial)))
+
+    def take_caution(self, rung: Rung, number: int, tolerance: float) -> Rung:
+        """What unlike queries get before any is tried: real ones may be harder than those drawn."""
+        budget = min(rung.miss_budget, _BUDGET_RATIO * (tolerance + _SLACK) * max(self.examiner.k, 3))
+        extra, row_margin = max(rung.extra_row_margin, _ROW_STEP * self.examiner.has_cells), rung.row_margin
+        if self.guide is not None:  # one neighbour each tells too little
+            budget = min(budget, self.guide[number].miss_budget / 3)
+            extra = max(extra, self.guide[number].extra_row_margin)
+            row_margin = max(row_margin, self.guide[number].row_margin)
+        return rung._replace(miss_budget=budget, row_margin=row_margin, extra_row_margin=extra)
+
+    def protect(self, rung: Rung, sure: float, row_slope: float) -> tuple[Rung, float]:
+        """Tightens the rung until every kind comes near the sure recall, or else lowers that."""
+        if self.examiner.has_cells:  # with normal errors, this margin is enough for any query
+            rung = rung._replace(extra_row_margin=max(rung.extra_row_margin, probit(sure) - rung.row_margin))
+        recalls, kinds, sizes = self.recalls, self.kinds, np.bincount(self.kinds)
+        slack = _SLACK + (self.guide is not None) * np.sqrt(
+            (1 - sure) / sizes
+        )  # as well as k = 1 is measured
+        # Beside a sample, the rows are a kind that gets no slack.
+        are_rows = self.trial.left_out[:, 0] >= 0
+        allowed = 1 - sure + slack * (np.bincount(kinds, are_rows) == 0)
+        # A longer first round can lose a neighbour among its rivals, so what was found is tried again.
+        recalls[are_rows | (self.works < _RETRIED_WORK * rung.work)] = 0
+
+        def count_excess() -> Array:
+            return 1 - np.bincount(kinds, recalls) / sizes - allowed
+
+        excesses: list[float] = []  # of the worst kind, before each tightening
+        while True:
+            short = np.flatnonzero((count_excess() > 0)[kinds] & (recalls < 1))
+            outcome = self.examiner.run(self.trial[short], rung)
+            recalls[short], self.works[short] = outcome.recalls, outcome.works
+            kind, excess = int(count_excess().argmax()), float(count_excess().max())
+            if excess <= 0 or len(excesses) == _MOST_TIGHTENINGS:
+                return rung, max(sure - max(excess, 0), 0)
+            worst, n_in_vain = kinds == kind, excesses.count(excess)
+            excesses.append(excess)
+            caution = np.average(outcome.cautions, weights=(1 - outcome.recalls) * worst[short])
+            regained = self.examiner.regain(self.trial[worst], recalls[worst], rung)
+            shortfall = probit(1 - allowed[kind]) - probit(1 - allowed[kind] - excess)
+            rung = self._tighten(
+                rung,
+                min(max(shortfall, _SHORTFALLS[0]) * (1 + n_in_vain), _SHORTFALLS[1]),
+                row_slope,
+                in_rows=2 * regained > (1 - recalls[worst]).sum() or n_in_vain >= _MOST_IN_VAIN,
+                by_caution=caution > _CAUTIOUS and n_in_vain % 2 == 0,
+            )
+
+    def _tighten(
+        self, rung: Rung, shortfall: float, row_slope: float, *, in_rows: bool, by_caution: bool
+    ) -> Rung:
+        if in_rows and by_caution:
+            return rung._replace(extra_row_margin=rung.extra_row_margin + _ROW_STEP)
+        if in_rows or not self.examiner.has_cells:
+            return rung._replace(row_margin=rung.row_margin + 2 * row_slope * shortfall)
+        if by_caution:
+            return rung._replace(miss_budget=max(rung.miss_budget / math.exp(6 * shortfall), 1e-30))
+        step = _CELL_SLOPE * max(rung.extra_cell_margin, _LEAST_SPREAD) * shortfall
+        extra = max(rung.extra_cell_margin - step, 0)
+        return rung._replace(cell_margin=rung.cell_margin + step, extra_cell_margin=extra)
