@@ -44,7 +44,7 @@ from .plan cimport Plan
 from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, score_to_beat, spend
 from .rescoring cimport leaves_out
 from .router cimport ListsView, Route, RouterView
-from .scanning cimport scan_alone, scan_together
+from .scanning cimport scan_alone, visit_by_cell
 from .space cimport SpaceView
 
 # The share of a cell's rows that lie z deviations under its mean is taken as exp(-TAIL z). That is a normal
@@ -157,6 +157,7 @@ cdef class CellScan(FinderView):
         # A route half as long again as the usual round serves most queries.
         self.extend_route(query, (stop + stop // 2 if job.settings.reach else ROUTE_LENGTH * stop) + 3, arena)
         self.take_caution(query, job)
+        query.first_cell = walk.route.cells[0] if walk.route.n else 0
         if job.settings.reach:
             square, spread = self.measure_first_cells(&walk.route)
             slope, stop = 1 / (GAP_UNIT * sqrt(square * spread) + 1e-30), 1
@@ -345,11 +346,11 @@ cdef class CellScan(FinderView):
         cdef int64_t i, n_visits = 0
         cdef Walk* walk
         cdef rom_arena scratch
-        for i in range(n):
+        for i in range(n if job.settings.block_share >= 1 else 0):
             walk = <Walk*>queries[i].walk
             n_visits += walk.stop - walk.start
         if n >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
-            return scan_together(self, queries, n, job)
+            return visit_by_cell(self, queries, n, n_visits, job, arena)
         rom_arena_open(&scratch)
         try:
             for i in range(n):

@@ -135,12 +135,9 @@ cdef extern from "simd/picks.h" nogil:
         float* bases
         float* keys
         int64_t n
-    uint32_t rom_block_of(uint32_t pick)
     void rom_pick_blocks(int level, const rom_opening* cells, int64_t n_cells, const rom_tables* tables,
                          float cut, rom_picks* picks)
     void rom_score_span(int level, const rom_span* span, const rom_tables* tables, float* scores)
-    void rom_visit_picks(int level, const rom_growing* blocks, const uint32_t* picks, int64_t n,
-                         const rom_visitor* visitor)
     void rom_thin_picks(int level, rom_picks* picks, float cut)
     void rom_scan_picks(int level, const rom_growing* blocks, const rom_picks* picks, const rom_tables* tables,
                         rom_shortlist* shortlist)

@@ -7,6 +7,7 @@ cells. Both read only what the query has found, so its answer does not depend on
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport qsort
 
 from . cimport cpu
 from .exact cimport next_visible, scan_store
@@ -215,6 +216,7 @@ cdef class Searcher:
             query = &queries[i]
             query.work, query.n_probed, query.n_rescored, query.round_work = 0, 0, 0, GAVE_UP
             query.misfit, query.caution, query.n_taken, query.first_margin = 0, 1, 0, NAN
+            query.first_cell = 0
         if is_exact:
             return self.finish_exactly(queries, batch, job, arena)
 
@@ -233,12 +235,17 @@ cdef class Searcher:
                 self.space.scale_estimates(query)
             unfinished[n_open] = query
             n_open += not query.is_zero
-        for _round in range(SHARED_ROUNDS):
+        # Queries that skip blocks have few in common. They go one by one, near ones in turn, for the cache.
+        for _round in range(SHARED_ROUNDS if job.settings.block_share >= 1 else 0):
             if n_open:
                 n_open = self.run_round(unfinished, n_open, job, arena)
+        if n_open > 1:
+            qsort(unfinished, n_open, sizeof(Query*), compare_first_cells)
         rom_arena_open(&own)
         try:
             for i in range(n_open):
+                if i + 1 < n_open:
+                    rom_prefetch(unfinished[i + 1], sizeof(Query))
                 while self.run_round(&unfinished[i], 1, job, &own):
                     pass
                 rom_arena_close(&own)
@@ -338,6 +345,11 @@ cdef class Searcher:
 
     cdef bint is_blurred(self) noexcept nogil:
         return self.tally is not None and self.tally.loss > 0
+
+
+cdef int compare_first_cells(const void* a, const void* b) noexcept nogil:
+    cdef uint32_t first = (<Query**>a)[0].first_cell, second = (<Query**>b)[0].first_cell
+    return (first > second) - (first < second)
 
 
 cdef inline bint is_left_out(const Batch* batch, int64_t query, int64_t row) noexcept nogil:

@@ -24,6 +24,7 @@ _LADDER_KS = (10, 1, 30, 100)
 _TOLERANCES = 0.4 / 2 ** np.arange(7)  # the share of the neighbours that each rung may miss
 _FEW_QUERIES = 200  # are enough from k = 30, where each tells much
 _DEAR_SHARE = 0.35  # of an exact scan: if a hasty search costs this, one at a recall of 0.95 costs about all
+_TELLING_CELLS, _TELLING_RECALL = 1 / 16, 0.8  # cells tell much if this share of them gives this recall
 _COSTED_QUERIES = 100  # are searched on every rung, to tell its work; the rest only until they are perfect
 _STANDARD_ERRORS = 2  # taken off a measured recall
 _MOST_ATTEMPTS = 6  # at one rung; it mostly takes one or two
@@ -47,6 +48,7 @@ def calibrate(bench: Bench, truths: Truths, unlike: GroundTruth, loss: Array) ->
     outcome = bench.run(Trial.of_truth(truths.likeliest, 1), 1, least_work)
     misfits = Misfits(*np.quantile(outcome.misfits, _MISFIT_QUANTILES).tolist())
     is_dear = bench.finder.n_cells > 1 and _are_searches_dear(bench, truths.likeliest)
+    block_share = _choose_block_share(bench, truths.likeliest)
     ladders: dict[int, list[Rung]] = {}
     for k in _LADDER_KS:
         count = _FEW_QUERIES if is_dear or k > _LADDER_KS[0] else len(outcome.works)
@@ -54,7 +56,7 @@ def calibrate(bench: Bench, truths: Truths, unlike: GroundTruth, loss: Array) ->
         protector = Protector(
             examiner, unlike, guide if k < _LADDER_KS[0] else None, 3 if k > _LADDER_KS[0] else 1
         )
-        ladders[k] = yield from _Climb(examiner, truths.likeliest, count, guide).run(protector)
+        ladders[k] = yield from _Climb(examiner, truths.likeliest, count, guide).run(protector, block_share)
         bench.workers.progress.advance(1)
     return Calibration(dict(sorted(ladders.items())), bench.scope.n_visible, loss, misfits)
 
@@ -65,6 +67,16 @@ def _are_searches_dear(bench: Bench, truth: GroundTruth) -> bool:
     hasty, exact = Settings(probes=2, size=4 * k, row_margin=0), Settings()
     works = [bench.run(trial, k, settings).works.mean() for settings in (hasty, exact)]
     return bool(works[0] > _DEAR_SHARE * works[1])
+
+
+def _choose_block_share(bench: Bench, truth: GroundTruth) -> float:
+    """Where cells tell little, so do blocks. A batch then gains more by reading whole cells together."""
+    k, finder = _LADDER_KS[0], bench.finder
+    if finder.block_share == 1:
+        return 1
+    settings = Settings(probes=_TELLING_CELLS * finder.n_cells, size=32 * k, row_margin=2)
+    recalls = bench.run(Trial.of_truth(truth, k)[:_COSTED_QUERIES], k, settings).recalls
+    return finder.block_share if recalls.mean() > _TELLING_RECALL else 1
 
 
 @dataclass
@@ -105,10 +117,10 @@ class _Climb:
         self.rows = _Curve(0.0)
         self.row_share = _ROW_SHARES[1] if self.examiner.has_cells else 1.0
 
-    def run(self, protector: Protector) -> Steps[list[Rung]]:
+    def run(self, protector: Protector, block_share: float) -> Steps[list[Rung]]:
         k, finder = self.examiner.k, self.bench.finder
         # The least that a search can do.
-        rungs = [Rung(1, 1, 1, k, k, finder.block_share, -OFF, 0, OFF, -OFF, 0, 0, 0)]
+        rungs = [Rung(1, 1, 1, k, k, block_share, -OFF, 0, OFF, -OFF, 0, 0, 0)]
         rung = rungs[0]._replace(size=2 * k + 24, least_rescored=0)
         for number, tolerance in enumerate(_TOLERANCES.tolist(), 1):
             rung = protector.take_caution(rung, number, tolerance)

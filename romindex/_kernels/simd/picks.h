@@ -37,7 +37,6 @@ typedef struct {
 #define rom_pick_blocks(level, ...) ROM_DISPATCH(level, rom_pick_blocks, __VA_ARGS__)
 #define rom_thin_picks(level, ...) ROM_DISPATCH(level, rom_thin_picks, __VA_ARGS__)
 #define rom_score_span(level, ...) ROM_DISPATCH(level, rom_score_span, __VA_ARGS__)
-#define rom_visit_picks(level, ...) ROM_DISPATCH(level, rom_visit_picks, __VA_ARGS__)
 #define rom_scan_picks(level, ...) ROM_DISPATCH(level, rom_scan_picks, __VA_ARGS__)
 
 #endif

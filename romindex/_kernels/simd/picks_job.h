@@ -68,38 +68,31 @@ ROM_FUNCTION void AT(rom_score_span)(const rom_span *span, const rom_tables *tab
     }
 }
 
-/* With no `bases`, all the picks are of one cell, whose base the visitor has. */
-ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const uint32_t *picks,
-                                    const float *bases, int64_t n, const rom_visitor *visitor) {
+ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
+                                    const rom_tables *tables, rom_shortlist *list) {
     const rom_growing items = {blocks->base, blocks->tail, blocks->n_base, size + 64};
-    const uint8_t *entries = visitor->tables->entries;
+    const uint32_t *picked = picks->blocks;
+    const float *bases = picks->bases;
+    const uint8_t *entries = tables->entries;
+    const int64_t n = picks->n;
     const int64_t lead = 1 + ROM_PICKS_AHEAD / (size + 64);
-    AT(rom_terms) terms = AT(rom_terms_of)(visitor);
-    for (int64_t i = 0; bases && i < lead && i < n; i++)
-        rom_prefetch(rom_item(&items, rom_block_of(picks[i])), size + 64);
+    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
+    for (int64_t i = 0; i < lead && i < n; i++)
+        rom_prefetch(rom_item(&items, rom_block_of(picked[i])), size + 64);
     for (int64_t i = 0; i < n; i++) {
-        const uint32_t block = rom_block_of(picks[i]);
-        const char *codes = rom_item(&items, block);
-        /* Visitors go through the cells in order, and between them read most blocks. */
-        const char *ahead = bases ? rom_item(&items, rom_block_of(picks[i + lead < n ? i + lead : i]))
-                                  : codes + ROM_PICKS_AHEAD;
-        if (bases) terms.base = v_all(bases[i]);
+        const uint32_t block = rom_block_of(picked[i]);
+        const unsigned valid = 0xffffu >> (picked[i] >> ROM_PICK_BITS);
+        const char *ahead = rom_item(&items, rom_block_of(picked[i + lead < n ? i + lead : i]));
+        terms.base = v_all(bases[i]);
         lanes scores;
-        AT(rom_score_block)(1, codes, size, &entries, &terms, ahead, &scores);
+        AT(rom_score_block)(1, rom_item(&items, block), size, &entries, &terms, ahead, &scores);
         /* Too many of these blocks have a row under the cut for a branch on that to be foreseen. */
-        const unsigned valid = 0xffffu >> (picks[i] >> ROM_PICK_BITS);
-        AT(rom_append)(terms.list, scores, v_at_most(scores, v_all(terms.list->cut)) & valid, v_count_from(16 * block));
+        AT(rom_append)(list, scores, v_at_most(scores, v_all(list->cut)) & valid, v_count_from(16 * block));
     }
 }
 
 /* Offers the rows of the picked blocks to one query. */
 ROM_FUNCTION void AT(rom_scan_picks)(const rom_growing *blocks, const rom_picks *picks,
                                      const rom_tables *tables, rom_shortlist *list) {
-    const rom_visitor visitor = {tables, list, 0};
-    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks->blocks, picks->bases, picks->n, &visitor);
-}
-
-/* The same for a query of a batch, with the blocks that it picked in one cell. */
-ROM_FUNCTION void AT(rom_visit_picks)(const rom_growing *blocks, const uint32_t *picks, int64_t n, const rom_visitor *visitor) {
-    ROM_WITH_SIZE(16 * visitor->tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, NULL, n, visitor);
+    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, tables, list);
 }
