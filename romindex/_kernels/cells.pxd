@@ -30,7 +30,7 @@ cdef class CellScan(FinderView):
     cdef Plan rotation
     cdef RouterView router
     cdef ListsView lists
-    cdef ListsView summaries  # counts the grouped entries of each cell; None under a filter, which skips no block
+    cdef ListsView summaries  # counts the entries that they cover; None under a filter, which skips no block
     cdef ListsView counted  # says how many rows each cell has to offer; under a filter, fewer than it lists
     cdef const float[::1] offsets, spreads
     cdef bint is_ip

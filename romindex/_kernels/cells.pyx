@@ -59,7 +59,8 @@ cdef double PICKED_PER_ROOT = 1.9  # of a cell's b blocks, this times the root o
 # Twice the cells nearly always give a query that still misses neighbours some of them. If they give none, the
 # rules have probably overrated its deviation, and are eased by this many. With a smaller k that tells less.
 cdef double RELIEF = 0.5, MOST_RELIEF = 1.25, TELLING_K = 10
-cdef double NEAR_CUT = 0.15  # the blocks over a cut hold about as many neighbours as this share of the rows at it
+# The blocks over a cut hold about as many neighbours as this share of the rows would, if they lay at it.
+cdef double NEAR_CUT = 0.15
 
 cdef enum:
     LEAST_BATCH = 8  # fewer queries share too few cells to be worth sorting by cell
@@ -284,7 +285,8 @@ cdef class CellScan(FinderView):
 
         budget = job.settings.miss_budget / (query.caution * query.caution * query.caution)
         if n and keys[n - 1] > least_key:
-            if walk.n_routed < self.n_cells:  # cells past the route count as its last, up to twice those probed
+            # Cells past the route count as its last, up to twice those probed.
+            if walk.n_routed < self.n_cells:
                 for i in range(n - n_last, n):
                     beyond += self.count_better_rows(walk, i, kth, error) / n_last
             if beyond * n <= budget:
@@ -313,7 +315,7 @@ cdef class CellScan(FinderView):
         """Measures how the estimates of the first cells' rows lie about their keys."""
         cdef Walk* walk = <Walk*>query.walk
         cdef const uint32_t* rows
-        cdef int64_t i, j, n, place = 0, n_sampled = 0
+        cdef int64_t j, n, place = 0, n_sampled = 0
         cdef double total = 0, squares = 0, deviations = 0, spreads = 1e-30, total_here, squares_here, offset
         cdef float[CELL_SAMPLE] scores
         cdef uint32_t cell
@@ -331,7 +333,8 @@ cdef class CellScan(FinderView):
                 for j in range(span.n_rows):
                     scores[n] = scores[j]
                     n += not leaves_out(query, rows[j])
-            total_here, squares_here = rom_dot(cpu.level, scores, ONES, n), rom_dot(cpu.level, scores, scores, n)
+            total_here = rom_dot(cpu.level, scores, ONES, n)
+            squares_here = rom_dot(cpu.level, scores, scores, n)
             total += total_here + offset * n
             squares += squares_here + offset * (2 * total_here + offset * n)
             deviations += squares_here

@@ -28,7 +28,7 @@ from .router cimport ListsView
 from .subsets cimport rom_copy_lane
 
 cdef enum:
-    ROUNDS = 5  # of 2-means at each split
+    ROUNDS = 5  # of 2-means at each split; three more make the blocks under 1% tighter
     MOST_SIGNS = 1 << 23  # are held at once: a larger cell is grouped in runs
 
 # The signs of one run, and scratch for splitting it.
@@ -61,13 +61,15 @@ cdef int compare_keys(const void* a, const void* b) noexcept nogil:
     return (first > second) - (first < second)
 
 
-cdef int group_cell(ListsView lists, int64_t cell, int64_t n, int64_t least, rom_arena* arena) except -1 nogil:
+cdef int group_cell(ListsView lists, int64_t cell, int64_t n, int64_t least,
+                    rom_arena* arena) except -1 nogil:
     cdef int64_t i, first, place, size, width = 8 * lists.code_bytes, stride = lists.blocks.stride
     cdef int64_t longest = min(max(MOST_SIGNS // width // 16, 2) * 16, n), n_bytes = (n + 15) // 16 * stride
     cdef char* blocks = <char*>rom_item(&lists.blocks, lists.starts[cell])
     cdef uint32_t* rows = <uint32_t*>rom_item(&lists.rows, lists.starts[cell])
     cdef const char* copies = <const char*>memcpy(take(arena, n_bytes), blocks, n_bytes)
     cdef uint64_t* entries = <uint64_t*>take(arena, 8 * n)  # each a row, and then its old place
+    cdef uint64_t entry
     cdef bint is_sorted = True
     for i in range(n):
         entries[i] = <uint64_t>rows[i] << 32 | <uint64_t>i
@@ -93,7 +95,8 @@ cdef int group_cell(ListsView lists, int64_t cell, int64_t n, int64_t least, rom
         if n >= least:
             split(&run, order, size)
         for i in range(first, first + size):
-            place, rows[i] = <uint32_t>entries[first + order[i - first]], entries[first + order[i - first]] >> 32
+            entry = entries[first + order[i - first]]
+            place, rows[i] = <uint32_t>entry, entry >> 32
             rom_copy_lane(copies + place // 16 * stride, place % 16, blocks + i // 16 * stride, i % 16,
                           lists.code_bytes)
         first += size

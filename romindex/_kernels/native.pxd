@@ -139,8 +139,8 @@ cdef extern from "simd/picks.h" nogil:
                          float cut, rom_picks* picks)
     void rom_score_span(int level, const rom_span* span, const rom_tables* tables, float* scores)
     void rom_thin_picks(int level, rom_picks* picks, float cut)
-    void rom_scan_picks(int level, const rom_growing* blocks, const rom_picks* picks, const rom_tables* tables,
-                        rom_shortlist* shortlist)
+    void rom_scan_picks(int level, const rom_growing* blocks, const rom_picks* picks,
+                        const rom_tables* tables, rom_shortlist* shortlist)
 
 cdef extern from "simd/signs.h" nogil:
     int32_t rom_unpack_signs(const uint8_t* block, int lane, int64_t code_bytes, int8_t* signs)

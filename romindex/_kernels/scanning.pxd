@@ -33,7 +33,8 @@ cdef enum:
 
 cdef inline int scan_alone(CellScan finder, Query* query, Job* job, rom_arena* arena) except -1 nogil:
     cdef Walk* walk = <Walk*>query.walk
-    cdef Route part = Route(walk.route.cells + walk.start, walk.route.keys + walk.start, walk.stop - walk.start)
+    cdef Route part = Route(&walk.route.cells[walk.start], &walk.route.keys[walk.start],
+                            walk.stop - walk.start)
     # If the cut has risen, the cells of earlier rounds give more of their blocks.
     cdef int64_t i, first = 0 if walk.floor < walk.cut else walk.start
     cdef int64_t step = 1 if finder.router.local else walk.stop - first
@@ -76,7 +77,8 @@ cdef inline int pick_blocks(CellScan finder, Query* query, int64_t first, int64_
         cut = min(max(rom_find_cut(cpu.level, picks.keys, picks.n, want, most), walk.route.keys[0]), walk.cut)
         walk.lead, walk.cut = walk.cut - cut, cut
         rom_thin_picks(cpu.level, picks, cut)
-    query.round_work += (n_read + picks.n) * stride + n_cells * (OPENING_WORK + 8 * finder.router.width * is_local)
+    query.round_work += (n_read + picks.n) * stride
+    query.round_work += n_cells * (OPENING_WORK + 8 * finder.router.width * is_local)
     return 0
 
 

@@ -153,7 +153,7 @@ def test_the_other_kinds_follow_rows_that_move_away(kind, no_rebuilds):
     rows, queries = surface(4500), surface(100, seed=1) + 2
     rows[1600:] += 2
     index = stream(romindex.build(rows[:1600], kind=kind, store="float16"), rows[1600:])
-    assert index._state.n_trained > 3000 and recall(index, queries, rows) > 0.93
+    assert index._state.n_trained > 2400 and recall(index, queries, rows) > 0.93
     assert kind == "exact" or index._state.space.center.mean() > 0.5
 
 

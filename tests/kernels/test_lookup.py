@@ -9,6 +9,7 @@ from romindex._index.finders.cells.kmeans import build_router, number_by_group
 from romindex._index.finders.cells.lists import InvertedLists
 from romindex._index.finders.cells.rotation import Rotation
 from romindex._index.finders.cells.router import Router, store_centroids
+from romindex._index.finders.cells.summaries import Summaries
 from romindex._index.space import Space
 from romindex._index.support.workers import Workers
 from romindex._kernels.cells import CellScan
@@ -91,7 +92,8 @@ def test_codes_hold_the_signs_and_factors_of_residuals(local, n_bits, rng):
 def test_estimates_follow_the_formula(local, n_bits, rng):
     cells, queries = Cells(n_bits, local, rng), normal(rng, 11, WIDTH)  # shared by 4, 4, 2 and 1
     ones = np.ones(N_CELLS, np.float32)
-    scan = CellScan(cells.rotation.plan, cells.router.view, cells.lists.view, ones, ones, 1, False)
+    summaries = Summaries.of_no_entry(cells.lists).view
+    scan = CellScan(cells.rotation.plan, cells.router.view, cells.lists.view, summaries, ones, ones, 1, False)
     found = all_distances(Searcher(Space.plain("l2", WIDTH).view, None, scan, N_ROWS), N_ROWS, queries) ** 2
     for query, head, estimates in zip(queries, apply_plan(cells.rotation.plan, queries), found, strict=True):
         routed = as_routed(head, local)

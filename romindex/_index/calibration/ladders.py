@@ -74,6 +74,7 @@ class Misfits(NamedTuple):
 
 # Format 1 has no record of them. These are squared distances of 1.3 and 2 times a cell's spread.
 _FORMAT_1_MISFITS = Misfits(0.0, 0.0, 1.3 / 2.3, 2 / 3)
+_LEAST_CONVERTED = 16  # rows rescored, since its hastiest searches took more for a query in doubt
 
 Ladder = Sequence[Rung]  # by rising work; the last rung is the exhaustive search
 
@@ -248,6 +249,7 @@ def _convert_choices(fields: Fields, k: int) -> Ladder:
     for work, probes, size, recall, sure in _load_table(
         fields, f"choices_{k}", (1, 1, 1, 0, 0), (1e30, 2**32, 2**32, 1, 1)
     ):
+        size = max(size, _LEAST_CONVERTED)
         rung = Rung(work, probes, 0, size, size, 1, -OFF, 0, OFF, -OFF, 0, recall, sure)
         if ladder:  # the first stays as quick as it was, for the least efforts
             # Its searches took more cells than `probes` for their harder queries, and fewer for the rest.

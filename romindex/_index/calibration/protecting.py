@@ -26,7 +26,7 @@ _LEAST_SPREAD = 0.5
 
 
 class Protector:
-    """Serves the rungs of one ladder, from the lowest up. `guide` is a ladder for a larger k, if this k is 1."""
+    """Serves the rungs of one ladder, from the lowest up. For k = 1, `guide` is that of a larger k."""
 
     def __init__(
         self, examiner: Examiner, unlike: GroundTruth, guide: list[Rung] | None, stride: int

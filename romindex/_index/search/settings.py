@@ -14,10 +14,8 @@ class Settings(NamedTuple):
     probes: float = math.inf  # cells in a usual first round
     reach: float = 0.0  # the most cells in a first round; at 0, it takes `probes`
     size: int = 1 << 40  # of the shortlist, which grows if it proves too short
-    least_rescored: int = 0  # rows
-    block_share: float = (
-        1.0  # the most of its cells' blocks that a first round scans; at 1, no round skips any
-    )
+    least_rescored: int = 0  # entries of the shortlist that its first step takes
+    block_share: float = 1.0  # the most of its cells' blocks that a first round scans; at 1, none is skipped
     cell_margin: float = -math.inf  # in deviations of the scores within a cell
     extra_cell_margin: float = 0.0  # added in full for a query of caution 1, and under a filter
     miss_budget: float = math.inf  # neighbours expected in the cells not probed, for a query of caution 1

@@ -16,8 +16,8 @@ typedef struct {
     int64_t n_rows, stride; /* multiples of 32 and of 16 */
 } rom_panels;
 
-#define ROM_VECTORS 4 /* share one pass over the matrix */
-#define ROM_PANEL_AHEAD 1024 /* bytes */
+#define ROM_VECTORS 4        /* share one pass over the matrix */
+#define ROM_PANEL_AHEAD 1024 /* bytes; scans push parts of the matrix out of the L2 cache */
 #define EACH_VECTOR     \
     ROM_UNROLL_WHOLE(4) \
     for (int v = 0; v < n; v++)

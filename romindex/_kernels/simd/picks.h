@@ -29,7 +29,8 @@ typedef struct {
     int64_t n;
 } rom_picks;
 
-#define ROM_PICKS_AHEAD 3072 /* bytes: the hardware cannot foresee these reads, so more than ROM_LOOKUP_AHEAD */
+#define ROM_PICKS_AHEAD \
+    3072 /* bytes: the hardware cannot foresee these reads, so more than ROM_LOOKUP_AHEAD */
 
 #define ROM_JOB "picks_job.h"
 #include "each_level.h"

@@ -18,7 +18,8 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
             unsigned mask = 0;
             if (known) {
                 lanes keys;
-                AT(rom_score_block)(1, cell.summaries + offset, size, &entries, &terms, ahead + offset, &keys);
+                AT(rom_score_block)(1, cell.summaries + offset, size, &entries, &terms, ahead + offset,
+                                    &keys);
                 mask = known & v_less(v_all(cell.floor), keys) & v_at_most(keys, v_all(cut));
                 v_keep(kept_keys + n, keys, mask);
             }
@@ -29,7 +30,9 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
             n += __builtin_popcount(mask);
         }
         if (n) /* a product, since a branch would go wrong half the time */
-            blocks[n - 1] |= (uint32_t)((blocks[n - 1] == cell.first_block + n_blocks - 1) * (-cell.n_rows & 15)) << ROM_PICK_BITS;
+            blocks[n - 1] |=
+                (uint32_t)((blocks[n - 1] == cell.first_block + n_blocks - 1) * (-cell.n_rows & 15))
+                << ROM_PICK_BITS;
     }
     picks->n = n;
 }

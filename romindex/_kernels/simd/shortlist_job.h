@@ -80,9 +80,26 @@ ROM_FUNCTION __attribute__((noinline)) void AT(rom_make_room)(rom_shortlist *lis
     if (list->n > 2 * list->want) AT(rom_shrink)(list, list->want + list->want / 4 + 2);
 }
 
+/* Whether all the rows of one block come too late among ties. A pile of copies would fill the buffer again
+ * and again. */
+ROM_STEP int AT(rom_are_late)(const rom_shortlist *list, lanes slots) {
+    float bits[16];
+    uint32_t rows[16];
+    uint32_t least = UINT32_MAX;
+    v_store(bits, slots);
+    memcpy(rows, bits, sizeof rows);
+    if (list->rows) memcpy(rows, rom_item(list->rows, rows[0] / 16), sizeof rows);
+    ROM_UNROLL(1)
+    for (int i = 0; i < 16; i++)
+        least = rows[i] < least ? rows[i] : least;
+    return least > list->last_tie;
+}
+
 /* Appends the lanes of the mask. `slots` holds integers, as raw bits. */
 ROM_STEP void AT(rom_append)(rom_shortlist *list, lanes scores, unsigned mask, lanes slots) {
     int64_t n = list->n;
+    if (__builtin_expect(list->last_tie != UINT32_MAX, 0) && AT(rom_are_late)(list, slots))
+        mask &= v_less(scores, v_all(list->cut));
     v_keep(list->scores + n, scores, mask);
     v_keep((float *)list->slots + n, slots, mask);
     list->n = n += __builtin_popcount(mask);

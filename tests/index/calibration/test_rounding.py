@@ -189,8 +189,8 @@ def test_float64_rows_lie_in_specks_far_apart(rng):
 
 @pytest.mark.parametrize("leap", [{"row_margin": 3.5}, {"reach": 1e4}, None])
 def test_a_target_between_two_rungs_far_apart_gets_the_upper(leap):
-    least = Rung(1e3, 1, 1, 1, 1, -OFF, 0, OFF, -OFF, 0, 0, 0)
-    low = Rung(1e4, 2, 2, 50, 0, 1, 0, 1, 0, 0, 0.92, 0.9)
+    least = Rung(1e3, 1, 1, 1, 1, 1, -OFF, 0, OFF, -OFF, 0, 0, 0)
+    low = Rung(1e4, 2, 2, 50, 0, 1, 1, 0, 1, 0, 0, 0.92, 0.9)
     high = low._replace(work=2e4, size=200, recall=0.995, sure_recall=0.99)
     top = high._replace(work=1e7, size=9000, row_margin=7, recall=1, sure_recall=1)
 

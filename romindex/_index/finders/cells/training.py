@@ -25,8 +25,8 @@ from .spectrum import choose_rotation, is_rotation_sound
 from .spill import choose_spill, find_spill_threshold, limit_spill
 
 _CELLS_PER_ROOT = 2.8  # times √n: where routing and scanning take least time together
-# From this many rows, cells are large enough for summaries to take over some of the routing. Their number then
-# grows by a lower power.
+# From this many rows, cells are large enough for summaries to take over some of the routing. Their number
+# then grows by a lower power.
 _SUMMED_ROWS, _SUMMED_POWER = 65_536, 0.4
 _LEAST_CELL = 48  # rows: three blocks, so that padding is a small share
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
