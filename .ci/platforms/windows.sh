@@ -29,6 +29,7 @@ export WINEPREFIX=$work/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscor
 export WINEPATH="$work/python;$work/python/Library/bin;$work/python/Scripts" ROMINDEX_SIMD=avx2
 [ -d "$WINEPREFIX" ] || wine winecfg -v win10
 "$compiler" -shared "$checkout/.ci/platforms/process_prng.c" -o "$work/python/bcryptprimitives.dll"
+cp "$checkout/.ci/platforms/coarse_clock.py" "$packages/sitecustomize.py"
 python() { wine "$work/python/python.exe" "$@" </dev/null 2>&1 | cat; } # Wine takes only pipes for streams
 
 # There is no compiler under Wine, so a build must say which to install.
