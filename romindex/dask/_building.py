@@ -5,6 +5,7 @@ ones, under new names. Then the manifest is replaced, and last the old shards ar
 """
 
 import contextlib
+import glob
 import itertools
 import math
 import os
@@ -20,6 +21,7 @@ from .._build import build as build_index
 from .._errors import IndexFileError
 from .._extras import require
 from .._index.options import DEFAULT_RECALL, METRIC_NAMES, BuildOptions
+from .._index.saving.system import remove_file
 from .._vectors import Vectors
 from ._cluster import chosen_client, relay_warnings
 from ._manifest import Manifest, Shard, find_folder, refuse_foreign_manifest
@@ -201,9 +203,13 @@ def _listed_shards(folder: str) -> set[Shard]:
 
 
 def _remove(folder: str, shards: Iterable[Shard]) -> None:
+    """Windows may keep a mapped file, but lets it be renamed. So its readers see it go, and drop their maps,
+    and the next build deletes what is left."""
     for shard in shards:
-        with contextlib.suppress(OSError):  # never moved there, or on Windows, still mapped
-            os.remove(os.path.join(folder, shard.file))
+        with contextlib.suppress(OSError):  # never moved there
+            os.rename(path := os.path.join(folder, shard.file), f"{path}.deleted")
+    for name in glob.glob("shard-*.rom.deleted", root_dir=folder):
+        remove_file(os.path.join(folder, name))
 
 
 def _discard(staging: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import IndexFileError
 from .._index import Index, load
+from .._index.saving.system import open_to_read
 from ._cluster import find_worker
 from ._jobs import Job, OpenShard
 from ._manifest import Shard, file_digest
@@ -40,7 +41,7 @@ class OpenShards:
         for other in list(self._open):  # a map keeps a deleted file's disk space
             if other == path or not os.path.exists(other):
                 self._open.pop(other, None)
-        with open(path, "rb") as file:
+        with open_to_read(path) as file:
             if file_digest(file) != sha256:
                 raise IndexFileError(
                     f"the shard {path} is damaged or was replaced: its checksum is not the manifest's"

@@ -11,6 +11,8 @@ _running = contextlib.ExitStack()
 
 @functools.cache
 def _started_client():
+    # By default a cluster gives up for good on a worker that is away 15 seconds after any of its deaths.
+    _running.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}))
     with dask.config.set({"distributed.worker.profile.enabled": False}):
         cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     _running.callback(_started_client.cache_clear)

@@ -1,11 +1,14 @@
+import gc
 import json
 import os
+import secrets
 import shutil
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pytest
+from systems import WINDOWS
 
 import romindex
 import romindex.dask
@@ -113,16 +116,24 @@ DAMAGE = {
 }
 
 
+def free_the_name(path):
+    """Windows will not cut a mapped file, so there a copy takes its place."""
+    if WINDOWS and path.exists():
+        shutil.copyfile(path.rename(path.with_name(secrets.token_hex(6))), path)
+
+
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_bad_shard_is_named_even_if_it_was_sound_when_first_mapped(damage, client, tmp_path):
     remote, local = built(tmp_path, client=client), romindex.dask.load(tmp_path, client=False)
     assert nearest(remote) == nearest(local) == ROWS
     path = Path(remote.shards[2])
     sound = path.read_bytes()
+    free_the_name(path)
     DAMAGE[damage](path, remote.shards[1])
     for attempt in (lambda: remote, lambda: local, lambda: romindex.dask.load(tmp_path)):
         with pytest.raises(romindex.IndexFileError, match=f"{path.name} is (missing|damaged)"):
             attempt().search(X[0], allow=[0])
+    free_the_name(path)
     path.write_bytes(sound)
     assert nearest(remote) == nearest(local) == ROWS
 
@@ -144,6 +155,27 @@ def test_a_rebuild_replaces_everything_of_the_old_set_and_nothing_else(client, t
         return list(_serving._WORKER_SHARDS._open)
 
     assert not set(old.shards) & set().union(*client.run(mapped).values())
+
+
+def test_old_shards_that_cannot_be_deleted_are_not_served_and_go_with_the_next_build(tmp_path, monkeypatch):
+    old, remove = built(tmp_path), os.remove
+    assert nearest(old) == ROWS
+
+    def keep_shards(path):
+        if any(str(path).startswith(shard) for shard in kept):
+            raise PermissionError("it is mapped")
+        remove(path)
+
+    kept = old.shards
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "remove", keep_shards)
+        built(tmp_path, X[::-1])
+    assert len(list(tmp_path.glob("shard-*"))) == 8
+    with pytest.raises(romindex.IndexFileError, match="has been rebuilt"):
+        nearest(old)
+    del old
+    gc.collect()
+    assert_holds_only(tmp_path, built(tmp_path))
 
 
 def test_the_old_set_is_whole_until_the_new_manifest_lands(tmp_path, monkeypatch):
