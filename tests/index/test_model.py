@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 import random
+import secrets
 from collections import Counter
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 from index.metadata.evaluator import draw_filter, draw_record, matches, present
 from index.reference import ROUNDING, assert_close, assert_same, clustered, distances, unit
+from systems import REPLACES_IN_USE
 
 import romindex
 from romindex._index.calibration import truth
@@ -131,8 +133,9 @@ class History(RuleBasedStateMachine):
         if way == "pickle":
             self.index = pickle.loads(pickle.dumps(self.index))
         else:
-            self.index.save(self.path)
-            self.index = romindex.load(self.path, mmap=way == "map")
+            path = self.path if REPLACES_IN_USE else self.path.with_stem(secrets.token_hex(6))
+            self.index.save(path)
+            self.index = romindex.load(path, mmap=way == "map")
         assert_same(self.index.search(self.queries), expected)
 
     @invariant()

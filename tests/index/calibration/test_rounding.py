@@ -95,7 +95,7 @@ def test_earlier_searches_do_not_silence_a_warning(earlier, rng):
     index, rows, queries = look_where_rows_are_faint(rng, 900, 0.03)
     asked, k, target = {
         "an easy target": (queries[:600], 1, 0.5),
-        "a large k": (queries[:600], 500, 0.95),
+        "a large k": (queries[:600], 1000, 0.95),  # which they meet with room to spare, at 0.976
         "like queries": (rows[:900], 1, 0.95),
     }[earlier]
     index.search(asked, k, recall=target)
