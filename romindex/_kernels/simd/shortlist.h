@@ -70,8 +70,16 @@ static void rom_break_ties(rom_shortlist *list) {
     int64_t low = 0;
     int64_t high = UINT32_MAX;
     int64_t kept = 0;
-    while (low < high) {
-        int64_t middle = (low + high) / 2;
+    /* A cell lists copies by row. So the first guess is right, and the second shows it, if they came from
+     * one. */
+    int64_t guess = 0;
+    int64_t wanted = list->want;
+    for (int64_t i = 0; i < list->n; i++)
+        wanted -= list->scores[i] < list->cut;
+    for (int64_t i = 0; i < list->n && wanted > 0; i++)
+        if (list->scores[i] == list->cut && !--wanted) guess = rom_row_in(list, list->slots[i]);
+    for (int round = 0; low < high; round++) {
+        int64_t middle = round == 0 ? guess : round == 1 ? high - 1 : (low + high) / 2;
         int64_t count = 0;
         int64_t below = 0;
         int64_t above = UINT32_MAX;

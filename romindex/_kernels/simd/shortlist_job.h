@@ -27,6 +27,13 @@ ROM_FUNCTION float AT(rom_find_cut)(float *scores, int64_t n, int64_t want, int6
         int64_t middle = rom_ordinal(0.5f * rom_from_ordinal(low) + 0.5f * rom_from_ordinal(high));
         /* After 12 rounds the scores are evidently not spread evenly. */
         if (round >= 12 || middle <= low || middle >= high) middle = low + (high - low) / 2;
+        if (round == 12) { /* perhaps they tie at the highest that still counts */
+            float highest = -INFINITY;
+            for (int64_t i = 0; i < n; i++)
+                highest = scores[i] > highest && scores[i] <= rom_from_ordinal(high) ? scores[i] : highest;
+            high = rom_ordinal(highest);
+            middle = high - 1;
+        }
         int64_t under = AT(rom_count_at_most)(scores, n, rom_from_ordinal(middle));
         int64_t enough = -(int64_t)(under >= want); /* a mask: a branch would go wrong half the time */
         /* If enough, count = under and high = middle; if not, low = middle. */
