@@ -33,7 +33,7 @@ _ROW_SHARES = 0.04, 0.5  # of the misses, the least and the most that are left t
 _ROW_THRIFT = 0.6  # halving the misses of rescoring adds a smaller share to its work than those of probing
 # A first round should leave at least the cell margin that it leaves for all but the hardest like queries.
 # The median one is about what reaches the same recall with no first round, and is for cautious queries.
-_MARGIN_QUANTILES = 0.02, 0.55
+_MARGIN_QUANTILES = 0.07, 0.55
 _MARGIN_PER_PROBIT = 0.4  # whatever those say: about half of what the margin alone needs on easy data
 _CELL_STEP = 0.3  # by which it grows when a longer reach has not helped
 _SIZE_QUANTILE = 0.96  # of like queries fit their shortlist; the others scan their cells again
@@ -53,9 +53,7 @@ def calibrate(bench: Bench, truths: Truths, unlike: GroundTruth, loss: Array) ->
     for k in _LADDER_KS:
         count = _FEW_QUERIES if is_dear or k > _LADDER_KS[0] else len(outcome.works)
         examiner, guide = Examiner(bench, misfits, k), ladders.get(_LADDER_KS[0])
-        protector = Protector(
-            examiner, unlike, guide if k < _LADDER_KS[0] else None, 3 if k > _LADDER_KS[0] else 1
-        )
+        protector = Protector(examiner, unlike, guide if k < _LADDER_KS[0] else None)
         ladders[k] = yield from _Climb(examiner, truths.likeliest, count, guide).run(protector, block_share)
         bench.workers.progress.advance(1)
     return Calibration(dict(sorted(ladders.items())), bench.scope.n_visible, loss, misfits)

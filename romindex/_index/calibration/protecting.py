@@ -14,10 +14,14 @@ from .trials import UNLIKE_COUNTS, Examiner, Trial
 from .truth import GroundTruth
 
 _BUDGET_RATIO = 8  # the rule for cells overstates misses, so its budget may be this many times those allowed
+_MOST_BUDGET = 0.6  # of the k neighbours; the rule tells nothing of more misses
 _SLACK = 0.012  # unlike queries may miss this much more; the promise allows them 0.02
+# Past k = 10 and this recall, searches are dear and their recalls vary little, so every third query will do.
+_THINNED_K, _THINNED_RECALL, _STRIDE = 10, 0.93, 3
+_SLACK_SLOPE = 0.15  # under that recall they vary more and more, so the slack shrinks by this much of the gap
 _MOST_TIGHTENINGS = 12  # of one rung
 _RETRIED_WORK = 4  # times that of like queries; dearer unlike ones are cautious, and so have wide margins
-_MOST_IN_VAIN = 3  # tightenings that gain nothing; then the row margin is raised, whatever seems at fault
+_MOST_IN_VAIN = 3  # tightenings that gain nothing; then the row margin is raised if it helps at all
 _ROW_STEP = 0.4  # by which the extra row margin grows: it about halves the misses
 _CAUTIOUS = 0.4  # with this mean caution, a kind's misses are best met by what caution adds
 _SHORTFALLS = 0.08, 0.5  # the least and the most that one tightening aims to gain, in normal deviations
@@ -28,18 +32,16 @@ _LEAST_SPREAD = 0.5
 class Protector:
     """Serves the rungs of one ladder, from the lowest up. For k = 1, `guide` is that of a larger k."""
 
-    def __init__(
-        self, examiner: Examiner, unlike: GroundTruth, guide: list[Rung] | None, stride: int
-    ) -> None:
-        self.examiner, self.guide = examiner, guide
-        self.trial = Trial.of_truth(unlike, examiner.k)[::stride]
+    def __init__(self, examiner: Examiner, unlike: GroundTruth, guide: list[Rung] | None) -> None:
+        self.examiner, self.guide, self.trial = examiner, guide, Trial.of_truth(unlike, examiner.k)
         # Any queries after those drawn are rows, which make one kind.
-        self.kinds = np.searchsorted(np.cumsum(UNLIKE_COUNTS), np.arange(len(unlike.own)), "right")[::stride]
+        self.kinds = np.searchsorted(np.cumsum(UNLIKE_COUNTS), np.arange(len(self.trial)), "right")
         self.recalls, self.works = np.zeros((2, len(self.trial)))
 
     def take_caution(self, rung: Rung, number: int, tolerance: float) -> Rung:
         """What unlike queries get before any is tried: real ones may be harder than those drawn."""
-        budget = min(rung.miss_budget, _BUDGET_RATIO * (tolerance + _SLACK) * max(self.examiner.k, 3))
+        share = min(_BUDGET_RATIO * (tolerance + _SLACK), _MOST_BUDGET)
+        budget = min(rung.miss_budget, share * max(self.examiner.k, 3))
         extra, row_margin = max(rung.extra_row_margin, _ROW_STEP * self.examiner.has_cells), rung.row_margin
         if self.guide is not None:  # one neighbour each tells too little
             budget = min(budget, self.guide[number].miss_budget / 3)
@@ -51,15 +53,22 @@ class Protector:
         """Tightens the rung until every kind comes near the sure recall, or else lowers that."""
         if self.examiner.has_cells:  # with normal errors, this margin is enough for any query
             rung = rung._replace(extra_row_margin=max(rung.extra_row_margin, probit(sure) - rung.row_margin))
-        recalls, kinds, sizes = self.recalls, self.kinds, np.bincount(self.kinds)
-        slack = _SLACK + (self.guide is not None) * np.sqrt(
-            (1 - sure) / sizes
-        )  # as well as k = 1 is measured
+        some = slice(None, None, _STRIDE if self.examiner.k > _THINNED_K and sure > _THINNED_RECALL else 1)
+        trial, kinds, recalls, works = (
+            self.trial[some],
+            self.kinds[some],
+            self.recalls[some],
+            self.works[some],
+        )
+        sizes = np.bincount(kinds)
+        slack = np.full(len(sizes), _SLACK - _SLACK_SLOPE * max(_THINNED_RECALL - sure, 0))
+        if self.guide is not None:  # with one neighbour each, chance alone would fail one of the small kinds
+            slack += np.sqrt((1 - sure) * np.maximum(1 / sizes - 1 / max(UNLIKE_COUNTS), 0))
         # Beside a sample, the rows are a kind that gets no slack.
-        are_rows = self.trial.left_out[:, 0] >= 0
+        are_rows = trial.left_out[:, 0] >= 0
         allowed = 1 - sure + slack * (np.bincount(kinds, are_rows) == 0)
         # A longer first round can lose a neighbour among its rivals, so what was found is tried again.
-        recalls[are_rows | (self.works < _RETRIED_WORK * rung.work)] = 0
+        recalls[are_rows | (works < _RETRIED_WORK * rung.work)] = 0
 
         def count_excess() -> Array:
             return 1 - np.bincount(kinds, recalls) / sizes - allowed
@@ -67,22 +76,25 @@ class Protector:
         excesses: list[float] = []  # of the worst kind, before each tightening
         while True:
             short = np.flatnonzero((count_excess() > 0)[kinds] & (recalls < 1))
-            outcome = self.examiner.run(self.trial[short], rung)
-            recalls[short], self.works[short] = outcome.recalls, outcome.works
+            outcome = self.examiner.run(trial[short], rung)
+            recalls[short], works[short] = outcome.recalls, outcome.works
             kind, excess = int(count_excess().argmax()), float(count_excess().max())
             if excess <= 0 or len(excesses) == _MOST_TIGHTENINGS:
                 return rung, max(sure - max(excess, 0), 0)
             worst, n_in_vain = kinds == kind, excesses.count(excess)
             excesses.append(excess)
             caution = np.average(outcome.cautions, weights=(1 - outcome.recalls) * worst[short])
-            regained = self.examiner.regain(self.trial[worst], recalls[worst], rung)
+            regained = self.examiner.regain(trial[worst], recalls[worst], rung)
             shortfall = probit(1 - allowed[kind]) - probit(1 - allowed[kind] - excess)
+            in_rows = 2 * regained > (1 - recalls[worst]).sum() or (
+                regained > 0 and n_in_vain >= _MOST_IN_VAIN
+            )
             rung = self._tighten(
                 rung,
                 min(max(shortfall, _SHORTFALLS[0]) * (1 + n_in_vain), _SHORTFALLS[1]),
                 row_slope,
-                in_rows=2 * regained > (1 - recalls[worst]).sum() or n_in_vain >= _MOST_IN_VAIN,
-                by_caution=caution > _CAUTIOUS and n_in_vain % 2 == 0,
+                in_rows=in_rows,
+                by_caution=caution > _CAUTIOUS and (in_rows or n_in_vain % 2 == 0),
             )
 
     def _tighten(

@@ -147,10 +147,11 @@ def _draw_unlike_kinds(rows: Array, space: Space, rng: np.random.Generator) -> A
     kinds = [
         first + draw_noise(0.7 * radius),
         second + draw_noise(2 * radius),
-        (first + second) / 2,  # two blends
-        (first + second + third) / 3,
+        # Two blends. Rows in equal parts would tie, and rounding would pass one off as a miss.
+        0.55 * first + 0.45 * second,
+        0.39 * first + 0.33 * second + 0.28 * third,
         third + (first - second) / 2,  # two analogies
-        first + second - third,
+        first + 0.8 * (second - third),
         first - space.center,
         space.center + draw_noise(radius),
         draw_noise(float(np.median(lengths(first)))),
