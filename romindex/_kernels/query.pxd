@@ -114,7 +114,12 @@ cdef inline double score_to_beat(const Best* best) noexcept nogil:
 
 
 cdef inline double estimate_to_beat(const Query* query) noexcept nogil:
-    return score_to_beat(&query.best) * query.estimate_slope + query.estimate_intercept
+    """What the stopping rules go by: the next row after the best k, once there is one.
+
+    With a small k, one row that is far nearer than the rest would otherwise end the search for a second such.
+    """
+    cdef double score = query.best.runner_up if query.best.runner_up < INFINITY else score_to_beat(&query.best)
+    return score * query.estimate_slope + query.estimate_intercept
 
 
 cdef inline double mean_square_error(const Query* query) noexcept nogil:
