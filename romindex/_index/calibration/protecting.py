@@ -26,7 +26,7 @@ _ROW_STEP = 0.4  # by which the extra row margin grows: it about halves the miss
 _CAUTIOUS = 0.4  # with this mean caution, a kind's misses are best met by what caution adds
 _SHORTFALLS = 0.08, 0.5  # the least and the most that one tightening aims to gain, in normal deviations
 _CELL_SLOPE = 1.4  # times the spread of like queries' first margins gains about one such deviation
-_LEAST_SPREAD = 0.5
+_LEAST_EXTRA = 0.5  # that caution adds to the cell margin, however wide that has become for all
 
 
 class Protector:
@@ -53,6 +53,7 @@ class Protector:
         """Tightens the rung until every kind comes near the sure recall, or else lowers that."""
         if self.examiner.has_cells:  # with normal errors, this margin is enough for any query
             rung = rung._replace(extra_row_margin=max(rung.extra_row_margin, probit(sure) - rung.row_margin))
+            rung = rung._replace(extra_cell_margin=max(rung.extra_cell_margin, _LEAST_EXTRA))
         some = slice(None, None, _STRIDE if self.examiner.k > _THINNED_K and sure > _THINNED_RECALL else 1)
         trial, kinds, recalls, works = (
             self.trial[some],
@@ -106,6 +107,6 @@ class Protector:
             return rung._replace(row_margin=rung.row_margin + 2 * row_slope * shortfall)
         if by_caution:
             return rung._replace(miss_budget=max(rung.miss_budget / math.exp(6 * shortfall), 1e-30))
-        step = _CELL_SLOPE * max(rung.extra_cell_margin, _LEAST_SPREAD) * shortfall
-        extra = max(rung.extra_cell_margin - step, 0)
+        step = _CELL_SLOPE * rung.extra_cell_margin * shortfall
+        extra = max(rung.extra_cell_margin - step, _LEAST_EXTRA)
         return rung._replace(cell_margin=rung.cell_margin + step, extra_cell_margin=extra)

@@ -53,11 +53,13 @@ def test_the_promise_holds(metric):
 
 def test_skipping_reads_less_than_whole_cells_that_find_as_much():
     state = loaded(file_of("l2"))._state
-    settings = state.settings(10, 0.95, 1)
+    first_round = {"cell_margin": -np.inf, "miss_budget": np.inf, "row_margin": 2}
+    settings = state.settings(10, 0.95, 1)._replace(reach=100, **first_round)
     recall, work = run(state, settings)
-    whole = settings._replace(block_share=1, cell_margin=-np.inf, miss_budget=np.inf)
-    trials = [run(state, whole._replace(reach=reach)) for reach in np.geomspace(2, 30 * settings.reach, 24)]
-    assert work < min(other for reached, other in trials if reached >= recall - 0.01)
+    trials = [
+        run(state, settings._replace(block_share=1, reach=reach)) for reach in np.geomspace(10, 100, 12)
+    ]
+    assert work < 0.9 * min(other for reached, other in trials if reached >= recall)
 
 
 def test_rows_without_structure_are_scanned_by_whole_cells():
