@@ -25,6 +25,7 @@ ALIGNMENT = 64  # bytes: a cache line
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _ZIP64_FIELD = 20
+_WORD = 8  # bytes, of the widest number that a kernel reads
 _PADDING_ID = 0xD935  # as Android's zipalign marks its padding
 _MOST_MANIFEST_BYTES = 1 << 20
 _PIECE = 4 << 20
@@ -211,7 +212,8 @@ def _array(
     _, name_length, extra_length = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
     offset = member.header_offset + _LOCAL_HEADER.size + name_length + extra_length + 10 + length
     array = np.frombuffer(view, dtype, math.prod(shape), offset).reshape(shape)
-    return array if array.flags.aligned else aligned_copy(array)
+    # Another program may have zipped it. NumPy calls bytes aligned anywhere, but kernels read them as words.
+    return aligned_copy(array) if array.ctypes.data % _WORD else array
 
 
 class _Counted:

@@ -193,3 +193,11 @@ def test_whatever_loads_can_be_used_without_a_crash(name, damage, levels, tmp_pa
             n_used += use(index, thoroughly=n_used % LEAST_USED == 0)
         path.unlink()  # only the file that fails is left, to be looked at
     assert n_used >= LEAST_USED, "too little of the damage got past the loader"
+
+
+@pytest.mark.parametrize("shift", range(4))
+def test_codes_that_another_program_zipped_are_mapped_only_where_words_can_be_read(shift, tmp_path):
+    members = members_of(specimen("cells"))
+    members["romindex.json"] += b" " * shift
+    (path := tmp_path / "a.rom").write_bytes(zipped(members))
+    assert romindex.load(path, mmap=True)._state.finder.lists.blocks.base.ctypes.data % 8 == 0
