@@ -5,8 +5,8 @@ neighbours that the r-th cell holds falls about as exp(-gap) / r, where the gap 
 first cell's, in units that `GAP_UNIT` explains. It takes the cells whose share is at least 1 / `reach`.
 
 That is the least work for queries like those of the calibration, but it is blind. So after each round the
-query looks at its k-th best score, and at how the scores in a cell lie about the cell's key. It stops at the
-first cell for which both of these hold:
+query looks at its k-th best score (see `estimate_to_beat`), and at how the scores in a cell lie about the
+cell's key. It stops at the first cell for which both of these hold:
 
 - The cell's key lies `cell_margin` deviations behind the k-th best.
 - The cells from there on are expected to hold at most `miss_budget` better rows. This catches a query with

@@ -113,6 +113,8 @@ cdef void split(const Run* run, uint32_t* order, int64_t n) noexcept nogil:
     cdef float share, step, own
     rom_sum_signs(cpu.level, run.signs.codes, width, order, n, run.total)
     own = width - rom_dot(cpu.level, total, total, width) / n / n
+    if own < 0.5 / n:  # all have one code
+        return
     for turn in range(ROUNDS):
         n_near = n_low if turn else 1  # the first row starts it off
         share = n_near / <float>n

@@ -118,7 +118,8 @@ cdef inline double estimate_to_beat(const Query* query) noexcept nogil:
 
     With a small k, one row that is far nearer than the rest would otherwise end the search for a second such.
     """
-    cdef double score = query.best.runner_up if query.best.runner_up < INFINITY else score_to_beat(&query.best)
+    cdef const Best* best = &query.best
+    cdef double score = best.runner_up if best.runner_up < INFINITY else score_to_beat(best)
     return score * query.estimate_slope + query.estimate_intercept
 
 

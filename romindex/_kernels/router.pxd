@@ -3,8 +3,8 @@ from libc.stdint cimport int8_t, int64_t, uint32_t
 from .native cimport rom_arena, rom_byte_matrix, rom_growing, rom_shortlist, rom_span, rom_tables
 from .store cimport StoreView
 
-# A rotated point, ready to be compared with centroids and codes. Unless the router is local, it has been rounded
-# to `step` times `bytes`: an error that then counts only in proportion to the distances measured.
+# A rotated point, ready to be compared with centroids and codes. Unless the router is local, it has been
+# rounded to `step` times `bytes`: an error that then counts only in proportion to the distances.
 cdef struct Probe:
     float* rotated
     int8_t* bytes

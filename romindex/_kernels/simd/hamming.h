@@ -1,6 +1,6 @@
 /* Hamming distances to sign codes in blocks of 16 rows: word j of all 16 side by side.
  *
- * After the words, a block of an index holds each row's length and, for inner products, its lift.
+ * After the words, a block of an index holds each row's length and, for inner products, its center term.
  */
 #ifndef ROM_HAMMING_H
 #define ROM_HAMMING_H

@@ -17,17 +17,19 @@ ROM_STEP lanes AT(rom_sine_square)(lanes counts, const rom_sign_query *query) {
 
 /* The law of cosines in half angles, which is exactly zero for a row equal to the query:
  * |q - x|^2 = (|x| - |q|)^2 + 4 |x| |q| sin^2(angle / 2). */
-ROM_STEP lanes AT(rom_estimate)(lanes sine_square, lanes length, lanes lift, const rom_sign_query *query) {
+ROM_STEP lanes AT(rom_estimate)(lanes sine_square, lanes length, lanes center_term,
+                                const rom_sign_query *query) {
     lanes both = v_mul(length, v_all(4 * query->length));
     lanes gap = v_sub(length, v_all(query->length));
-    return v_fma(sine_square, both, query->is_ip ? v_fma(both, v_all(-0.5f), lift) : v_mul(gap, gap));
+    return v_fma(sine_square, both, query->is_ip ? v_fma(both, v_all(-0.5f), center_term) : v_mul(gap, gap));
 }
 
 /* Offers the first `n_rows` of one block. */
 ROM_STEP void AT(rom_offer_counts)(rom_shortlist *list, lanes counts, const float *factors,
                                    const rom_sign_query *query, int64_t n_rows, uint32_t first) {
-    lanes lift = query->is_ip ? v_load(factors + 16) : v_all(0);
-    AT(rom_offer)(list, AT(rom_estimate)(AT(rom_sine_square)(counts, query), v_load(factors), lift, query),
+    lanes center_term = query->is_ip ? v_load(factors + 16) : v_all(0);
+    AT(rom_offer)(list,
+                  AT(rom_estimate)(AT(rom_sine_square)(counts, query), v_load(factors), center_term, query),
                   rom_first_lanes(n_rows), v_count_from(first));
 }
 
@@ -46,7 +48,7 @@ ROM_STEP void AT(rom_scan_signs_as)(int prefetch, int64_t n_words, const uint32_
     }
 }
 
-/* Offers the estimated squared distances of `n_rows` rows, or with lifts, lift - 2 q.x. */
+/* Offers the estimated squared distances of `n_rows` rows, or under ip, center term - 2 q.x. */
 ROM_FUNCTION void AT(rom_scan_signs)(const uint32_t *blocks, int64_t n_rows, uint32_t first, int cached,
                                      const rom_sign_query *query, rom_shortlist *list) {
     if (cached && query->n_words == 8)

@@ -46,7 +46,7 @@ static inline void rom_make_pair_tables(const rom_sign_query *queries, int64_t n
 
 /* For each block of a tile, the range of its rows' factors. */
 typedef struct {
-    float shortest[16], longest[16], least_lift[16];
+    float shortest[16], longest[16], least_term[16];
 } rom_block_ranges;
 
 /* The low or high halves of a block's 16 words, in order. */
@@ -73,7 +73,7 @@ static inline ROM_AVX2 void rom_split_tile(const uint32_t *blocks, int64_t n_blo
             const lanes_avx2 zero = v_all_avx2(0);
             ranges->longest[b + i] = v_largest_avx2(v_load_avx2(factors));
             ranges->shortest[b + i] = -v_largest_avx2(v_sub_avx2(zero, v_load_avx2(factors)));
-            ranges->least_lift[b + i] =
+            ranges->least_term[b + i] =
                 is_ip ? -v_largest_avx2(v_sub_avx2(zero, v_load_avx2(factors + 16))) : 0;
         }
         __m256i *out = nibbles + b / 8 * 4 * n_nibbles + b / 2 % 4;
@@ -155,19 +155,20 @@ ROM_INLINE ROM_AVX2 unsigned rom_find_hopeful_blocks(const __m256i *counts, cons
     const lanes_avx2 own = v_all_avx2(query->length);
     const lanes_avx2 shortest = v_load_avx2(ranges->shortest);
     const lanes_avx2 longest = v_load_avx2(ranges->longest);
-    const lanes_avx2 lift = v_load_avx2(ranges->least_lift);
+    const lanes_avx2 center_term = v_load_avx2(ranges->least_term);
     const lanes_avx2 square = rom_sine_square_avx2(rom_widen_counts(rom_least_counts(counts)), query);
     lanes_avx2 bound;
     if (query->is_ip) {
-        bound = v_min_avx2(rom_estimate_avx2(square, shortest, lift, query),
-                           rom_estimate_avx2(square, longest, lift, query));
+        bound = v_min_avx2(rom_estimate_avx2(square, shortest, center_term, query),
+                           rom_estimate_avx2(square, longest, center_term, query));
     } else { /* the foot of the perpendicular from the query */
         const lanes_avx2 foot = v_mul_avx2(own, v_fma_avx2(square, v_all_avx2(-2), v_all_avx2(1)));
-        bound = rom_estimate_avx2(square, v_min_avx2(v_max_avx2(foot, shortest), longest), lift, query);
+        bound =
+            rom_estimate_avx2(square, v_min_avx2(v_max_avx2(foot, shortest), longest), center_term, query);
     }
     /* An estimate's rounding is some 1e-6 of its terms. */
     const lanes_avx2 reach = v_add_avx2(longest, own);
-    bound = v_fma_avx2(v_fma_avx2(reach, reach, v_abs_avx2(lift)), v_all_avx2(-1e-5f), bound);
+    bound = v_fma_avx2(v_fma_avx2(reach, reach, v_abs_avx2(center_term)), v_all_avx2(-1e-5f), bound);
     return ~v_less_avx2(v_all_avx2(cut + FLT_MIN), bound);
 }
 
