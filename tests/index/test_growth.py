@@ -98,6 +98,26 @@ def test_cells_split_as_rows_come_and_merge_as_they_go(metric, order, no_rebuild
     assert_same(loaded(saved(index)).search(queries, effort=0.2), index.search(queries, effort=0.2))
 
 
+def test_cells_that_tending_keeps_lose_no_entry(no_rebuilds):
+    """Or each would have to be grouped again."""
+
+    def list_cells(finder):
+        names = (row.tobytes() for row in finder.router.centroids.codes.base)
+        slots = (finder.lists.list_slots([cell]) for cell in range(len(finder.router)))
+        return {name: set(finder.lists.read_rows(some)) for name, some in zip(names, slots, strict=True)}
+
+    rows = by_region(surface(5000))
+    index, n_remade = romindex.build(rows[::2], kind="cells", spill=1), 0
+    for batch in np.split(np.repeat(rows[1:1001:2], 3, axis=0) + 0.1 * surface(1500, seed=1), 10):
+        before = list_cells(index._state.finder)
+        index.add(batch)
+        after = list_cells(index._state.finder)
+        assert all(before[name] <= after[name] for name in before.keys() & after.keys())
+        n_remade += len(before.keys() - after.keys())
+    assert n_remade and index._state.finder.lists.counts.sum() == 2 * len(index)
+    assert_sound_cells(index)
+
+
 def test_no_small_add_does_much_of_a_build_s_work(monkeypatch, no_rebuilds):
     """Work is counted as queries searched exactly or in a trial, and as rows placed again."""
     work, search, place = Counter(), truth.search_exactly, tending.place_rows

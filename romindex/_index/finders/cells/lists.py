@@ -23,6 +23,7 @@ FACTOR_BYTES = 4  # two bfloat16 factors follow each code
 _GROWTH = 1.25  # the room that a full cell gets, over what it needs: so moves cost a constant for each row
 _MOST_SLOTS = 2**32  # slots are numbered in 32 bits
 _MOST_WASTE = 0.4  # the share of the tail that cells may have left behind
+_NONE = np.zeros(0, np.uint32)
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class InvertedLists:
         return lists, take_slots(cells, starts, self.counts)
 
     def rearrange(
-        self, sources: Array, cells: Array, slots: Array, copied: Array | bool = False
+        self, sources: Array, cells: Array = _NONE, slots: Array = _NONE, copied: Array | bool = False
     ) -> "InvertedLists":
         """Lists whose cell c is cell `sources[c]` of these, or for -1 is empty; less some entries.
 

@@ -61,8 +61,8 @@ def regroup(
     finder: "CellFinder", before: Summaries, sources: Array, grouped: Array, workers: Workers
 ) -> "CellFinder":
     """With `grouped[c]` entries of cell c grouped: as in cell `sources[c]` of `before`, or for -1 afresh."""
-    is_kept, nothing = sources >= 0, np.zeros(0, np.uint32)
-    lists = finder.lists.rearrange(np.arange(len(sources)), nothing, nothing, copied=~is_kept)
+    is_kept = sources >= 0
+    lists = finder.lists.rearrange(np.arange(len(sources)), copied=~is_kept)
     summaries, sizes = Summaries.allocate(grouped, lists), _count_summary_blocks(grouped[is_kept])
     old, new = (
         join_ranges(starts.astype(np.int64), sizes)

@@ -55,6 +55,13 @@ class _Members(NamedTuple):
         return self.rotated[start : start + len(places)], self.extras[start : start + len(places)]
 
 
+class _Entries(NamedTuple):
+    """Wherever the members are listed."""
+
+    cells: Array  # int32 (any,)
+    places: Array  # int64 (any,): among the members
+
+
 def is_overrun(finder: "CellFinder") -> bool:
     """Whether misfits alone strain some cell twice over. All data have a few."""
     limits = (finder.trained_counts + _LEAST_CHANGES) // (_MISFIT_WEIGHT // 2)
@@ -82,7 +89,7 @@ def _remake_cells(finder: "CellFinder", tending: Tending) -> tuple["CellFinder",
     if not len(due := _choose_cells(finder, tending, n_wanted)):
         return finder, np.arange(len(finder.router))
     members = _read_members(finder, tending, due)
-    entries = finder.lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, members.rows.places))
+    entries = _find_entries(finder, members.rows)
 
     # 1. The cells: those that stay, and new ones.
     kept, old = np.delete(np.arange(len(finder.router)), due), finder.router.centroids
@@ -113,10 +120,9 @@ def _remake_cells(finder: "CellFinder", tending: Tending) -> tuple["CellFinder",
     router = build_router(placing.centroids, bias, local, slope, rng, workers)
 
     # 3. Their entries.
-    lists, slots = finder.lists.rearrange(sources, *entries).add_entries(placement.cells)
-    encode_rows(
-        members.rows, members.take, router, lists, cells=placement.cells, slots=slots, workers=workers
-    )
+    cells = _choose_new_entries(placement.cells, entries, sources, len(finder.router))
+    lists, slots = finder.lists.rearrange(sources).add_entries(cells)
+    encode_rows(members.rows, members.take, router, lists, cells=cells, slots=slots, workers=workers)
     remade = replace(
         finder,
         router=router,
@@ -129,7 +135,21 @@ def _remake_cells(finder: "CellFinder", tending: Tending) -> tuple["CellFinder",
         * ~is_new,
         _placing=[placing],
     )
-    return remade, np.where(np.isin(sources, entries[0]), -1, sources)
+    return remade, sources
+
+
+def _choose_new_entries(placed: Array, entries: _Entries, sources: Array, n_old: int) -> Array:
+    """The `placed` cells, (n, 2); but a row that is listed in a cell that stays gets just the best other.
+
+    A cell that lost an entry would have to be grouped again, and each remade cell has many neighbours.
+    """
+    numbers, stays = np.full(n_old, -1), np.flatnonzero(sources >= 0)
+    numbers[sources[stays]] = stays
+    is_kept, cells = numbers[entries.cells] >= 0, placed.copy()
+    places, kept = entries.places[is_kept], numbers[entries.cells[is_kept]]
+    cells[places, 0] = placed[places, (placed[places, 0] == kept).astype(np.intp)]
+    cells[places, 1] = -1
+    return cells
 
 
 def _choose_cells(finder: "CellFinder", tending: Tending, n_wanted: int) -> Array:
@@ -168,12 +188,19 @@ def _read_members(finder: "CellFinder", tending: Tending, cells: Array) -> _Memb
     return _Members(rows, rotated, extras)
 
 
+def _find_entries(finder: "CellFinder", members: RowSet) -> _Entries:
+    cells, slots = finder.lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, members.places))
+    places = np.empty(len(members.store), np.int32)
+    places[members.places] = np.arange(len(members))
+    return _Entries(cells, places[finder.lists.read_rows(slots)].astype(np.int64))
+
+
 def _find_centroids(
     finder: "CellFinder",
     tending: Tending,
     due: Array,
     members: _Members,
-    entries: tuple[Array, Array],
+    entries: _Entries,
     n_wanted: int,
 ) -> Array:
     """Each due cell gives its own, from the rows for which it is not merely the second."""
@@ -195,10 +222,9 @@ def _find_centroids(
     return np.array(centroids, np.float32).reshape(-1, finder.rotation.width)
 
 
-def _find_homes(finder: "CellFinder", members: _Members, cells: Array, slots: Array) -> tuple[Array, Array]:
+def _find_homes(finder: "CellFinder", members: _Members, cells: Array, places: Array) -> tuple[Array, Array]:
     """The nearer of the cells that list each row, and its squared distance."""
-    n, places = len(members.rows), members.rows.places.searchsorted(finder.lists.read_rows(slots))
-    squares = measure_cells(finder.router.view, members.rotated, places, cells)
+    n, squares = len(members.rows), measure_cells(finder.router.view, members.rotated, places, cells)
     least, homes = np.full(n, np.inf, np.float32), np.zeros(n, np.int32)
     np.fmin.at(least, places, squares)
     is_nearer = ~(squares > least[places])
