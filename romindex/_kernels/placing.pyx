@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
@@ -16,6 +17,8 @@ from .native cimport (
     rom_dot,
     rom_encode_residual,
     rom_item,
+    rom_order,
+    rom_prefetch,
     rom_tables,
     take,
     take_floats,
@@ -26,19 +29,44 @@ cdef double MISFIT_RATIO = 2  # a row this many times its cell's spread from the
 cdef double MOST_MISFITS = 64  # a farther row counts for more, up to this many
 
 
-cdef int find_route(RouterView router, const float* point, int64_t want, int64_t breadth, Route* route,
+cdef int find_route(RouterView router, const float* point, int64_t want, int64_t breadth,
+                    const int32_t[:, ::1] proposals, int64_t place, Route* route,
                     rom_arena* arena) except -1 nogil:
+    """The best of `breadth` cells: those proposed at this place, or failing those, the router's own."""
     cdef rom_tables tables
     cdef Probe probe
-    tables.entries = <uint8_t*>take(arena, 4 * router.width)
     cdef float* rotated = <float*>memcpy(take_floats(arena, router.width), point, 4 * router.width)
-    router.aim(&probe, rotated, &tables, arena)
-    router.route(&probe, want, breadth, route, arena)
+    cdef const int32_t* proposed = NULL
+    cdef int64_t i, n = 0
+    if proposals is not None:
+        proposed, n = &proposals[place, 0], breadth
+    while n and proposed[n - 1] < 0:
+        n -= 1
+    if n < want:
+        tables.entries = <uint8_t*>take(arena, 4 * router.width)
+        router.aim(&probe, rotated, &tables, arena)
+        router.route(&probe, want, breadth, route, arena)
+        return 0
+    cdef float* keys = take_floats(arena, n + 16)
+    cdef int64_t* order = <int64_t*>take(arena, 8 * n)
+    router.aim(&probe, rotated, NULL, arena)
+    router.measure(&probe, <const uint32_t*>proposed, n, keys, arena)
+    for i in range(n):
+        keys[i] += router.bias[proposed[i]]
+        keys[i] = keys[i] if keys[i] < FLT_MAX else FLT_MAX  # a damaged file may give NaN
+    rom_order(cpu.level, keys, n, order)
+    route.n, route.cells, route.keys = want, <uint32_t*>take(arena, 4 * want), take_floats(arena, want)
+    for i in range(want):
+        route.cells[i], route.keys[i] = proposed[order[i]], keys[order[i]]
     return 0
 
 
-def nearest_cells(RouterView router not None, const float[:, ::1] points, int64_t want, int64_t breadth):
-    """Each rotated point's best cells and their keys, best first. `want` is at most the number of cells."""
+def nearest_cells(RouterView router not None, const float[:, ::1] points, int64_t want, int64_t breadth,
+                  const int32_t[:, ::1] proposed=None):
+    """Each rotated point's best cells and their keys, best first. `want` is at most the number of cells.
+
+    `proposed`, (n, breadth), is what a `Proposer` gave.
+    """
     results = np.empty((len(points), want), np.int32), np.empty((len(points), want), np.float32)
     cdef int32_t[:, ::1] cells = results[0]
     cdef float[:, ::1] keys = results[1]
@@ -49,7 +77,7 @@ def nearest_cells(RouterView router not None, const float[:, ::1] points, int64_
     try:
         with nogil:
             for i in range(points.shape[0]):
-                find_route(router, &points[i, 0], want, breadth, &route, &arena)
+                find_route(router, &points[i, 0], want, breadth, proposed, i, &route, &arena)
                 for j in range(want):
                     cells[i, j], keys[i, j] = route.cells[j], route.keys[j]
                 rom_arena_close(&arena)
@@ -59,7 +87,7 @@ def nearest_cells(RouterView router not None, const float[:, ::1] points, int64_
 
 
 def place_points(RouterView router not None, const float[:, ::1] points, int64_t want, int64_t breadth,
-                 float spill_threshold):
+                 const int32_t[:, ::1] proposed, float spill_threshold):
     """Each rotated point's nearest cell and second, its squared distance to the first, and its spill cost.
 
     The second is the best of the `want` nearest by SOAR's loss (Sun and others, 2023), which prefers a
@@ -81,7 +109,7 @@ def place_points(RouterView router not None, const float[:, ::1] points, int64_t
         with nogil:
             for i in range(n):
                 rom_arena_close(&arena)
-                find_route(router, &points[i, 0], want, breadth, &route, &arena)
+                find_route(router, &points[i, 0], want, breadth, proposed, i, &route, &arena)
                 cells[i, 0], squares[i] = route.cells[0], route.keys[0]
                 cells[i, 1], spill_costs[i] = -1, INFINITY
                 if want == 1:
@@ -131,6 +159,7 @@ def measure_cells(RouterView router not None, const float[:, ::1] points, const 
     cdef int64_t i
     with nogil:
         for i in range(cells.shape[0]):
+            rom_prefetch(&points[places[min(i + 4, cells.shape[0] - 1)], 0], 4 * router.width)
             rom_decode(cpu.level, &router.centroids.rows, cells[i], &gap[0])
             rom_add_scaled(cpu.level, &points[places[i], 0], -1, &gap[0], router.width, &gap[0])
             squares[i] = rom_dot(cpu.level, &gap[0], &gap[0], router.width)

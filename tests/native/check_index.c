@@ -16,6 +16,7 @@
 #include "simd/hamming_pairs.h"
 #include "simd/lookup.h"
 #include "simd/matmul.h"
+#include "simd/proposals.h"
 #include "simd/rows.h"
 #include "simd/trellis.h"
 
@@ -460,13 +461,46 @@ static void run_bounds(int64_t width) {
         }
 }
 
+static void run_proposals(int64_t n_points) {
+    enum { N_CENTROIDS = 70, ROOM = 96, WIDTH = 32, WANT = 9 };
+#define ZEROS(type, count) memset(NEW(type, count), 0, sizeof(type) * (size_t)(count))
+    const rom_centroid_panels centroids = {{ZEROS(int8_t, ROOM *WIDTH), ZEROS(int32_t, ROOM),
+                                            ZEROS(float, ROOM), NEW(float, ROOM), NEW(float, ROOM), ROOM,
+                                            WIDTH},
+                                           fractions(ROOM),
+                                           NEW(int32_t, ROOM)};
+#undef ZEROS
+    for (int i = 0; i < ROOM; i++)
+        if (i < N_CENTROIDS)
+            rom_round_query(&centroids.rounded, i, fractions(WIDTH), WIDTH);
+        else
+            centroids.terms[i] = FLT_MAX;
+    rom_seeker *seekers = NEW(rom_seeker, n_points);
+    rom_seeker **visits = NEW(rom_seeker *, n_points);
+    for (int64_t i = 0; i < n_points; i++) {
+        float *point = whole_numbers(WIDTH, 127);
+        point[0] = 127;
+        (visits[i] = seekers + i)->bytes = NEW(int8_t, WIDTH);
+        rom_start_seeker(level, visits[i], point, WIDTH);
+    }
+    /* With an odd number of points, the centroids are fewer than those wanted. */
+    rom_offer_centroids(level, &centroids, n_points % 2 * 64, ROOM, visits, n_points,
+                        NEW(int8_t, ROM_VECTORS *WIDTH));
+    int32_t *cells = NEW(int32_t, WANT);
+    for (int64_t i = 0; i < n_points; i++) {
+        rom_take_proposals(level, visits[i], WANT, cells);
+        for (int j = 0; j < WANT; j++)
+            same("take_proposals", cells[j]);
+    }
+}
+
 static const struct {
     const char *name;
     void (*run)(int64_t);
 } jobs[] = {{"rows", run_rows},           {"distance", run_distance}, {"matmul", run_matmul},
             {"shortlist", run_shortlist}, {"hamming", run_hamming},   {"lookup", run_lookup},
             {"bytes", run_bytes},         {"panels", run_panels},     {"pairs", run_pairs},
-            {"bounds", run_bounds},       {"trellis", run_trellis}};
+            {"bounds", run_bounds},       {"trellis", run_trellis},   {"proposals", run_proposals}};
 
 static int64_t count_results(int job, int64_t size, int at_level) {
     level = at_level;

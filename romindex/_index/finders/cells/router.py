@@ -1,10 +1,12 @@
 """Centroids, and the smaller routers above them that find the nearest quickly."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...._kernels.placing import nearest_cells, place_points
+from ...._kernels.proposing import Proposer
 from ...._kernels.router import RouterView
 from ...._vectors import Array
 from ...limits import MAX_ROWS
@@ -15,6 +17,8 @@ from .lists import InvertedLists
 
 BYTE_RANGE = 63  # see simd/bytes.h
 _SECOND_CANDIDATES = 8  # the nearest cells among which a second is chosen; farther ones seldom win
+_SPARE = 1  # more are proposed than wanted, since a proposer rounds the centroids again
+_WIDEST_PROPOSED = 320  # for wider rows, reading an eighth as many bytes makes the codes quicker
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,22 @@ class Router:
 
     def find_nearest(self, rotated: Array, want: int) -> tuple[Array, Array]:
         """Up to `want` cells for each rotated point, best first: int32 (n, want), and their keys."""
-        return nearest_cells(self.view, rotated, min(want, len(self)), _choose_breadth(want))
+        return nearest_cells(self.view, rotated, *self._propose(rotated, want))
 
     def place(self, rotated: Array, spill_threshold: float) -> tuple[Array, Array, Array]:
         """The fields of a `Placement`."""
         want = _SECOND_CANDIDATES if spill_threshold else 1
-        return place_points(self.view, rotated, min(want, len(self)), _choose_breadth(want), spill_threshold)
+        return place_points(self.view, rotated, *self._propose(rotated, want), spill_threshold)
+
+    def _propose(self, rotated: Array, want: int) -> tuple[int, int, Array | None]:
+        """How many cells to find, among how many, and which those are unless the codes are to tell."""
+        if self.local or want > _SECOND_CANDIDATES or self.centroids.width > _WIDEST_PROPOSED:
+            return min(want, len(self)), want + want // 4 + 10, None  # codes rank centroids only roughly
+        return min(want, len(self)), want + _SPARE, self._proposer.propose(rotated, want + _SPARE)
+
+    @functools.cached_property
+    def _proposer(self) -> Proposer:
+        return Proposer(self.view)
 
     def dump(self) -> Tree:
         tree = {"codes": self.centroids.codes, "scales": self.centroids.scales, "bias": self.bias}
@@ -69,10 +83,6 @@ class Router:
         return cls(
             centroids, bias, local, parent, InvertedLists.load(fields.part("groups"), len(parent), width)
         )
-
-
-def _choose_breadth(want: int) -> int:
-    return want + want // 4 + 10  # the codes rank centroids only roughly, so more are measured
 
 
 def store_centroids(centroids: Array, local: bool) -> Store:

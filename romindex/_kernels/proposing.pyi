@@ -1,0 +1,6 @@
+from .._vectors import Array
+from .router import RouterView
+
+class Proposer:
+    def __init__(self, router: RouterView) -> None: ...
+    def propose(self, points: Array, want: int) -> Array: ...
