@@ -28,10 +28,11 @@ from .space import Space
 from .spot_checks import COSTLY_MARGIN
 from .state import State
 from .store import RowReader, Store, sample_places
-from .support import Steps, Workers
+from .support import Steps, Workers, weigh
 from .wear import Wear
 
-_QUERIES_PER_STEP = 48  # they share one pass over the store
+_QUERIES_PER_STEP = 96  # they share one pass over the store
+_SCAN_WEIGHT, _TRAINING_WEIGHT = 5, 2  # such steps take about this many times as long as a calibration's
 # A finder is trained again at each review until it has seen so many rows. Its choices have then settled.
 _SETTLED_ROWS, _SETTLED_PER_COLUMN = 16_384, 16
 _MOST_RESCALING = 4  # of the unit, which is a rounded power of two and so may halve or double by chance
@@ -78,7 +79,7 @@ def review(state: State, workers: Workers) -> Steps[Findings]:
         rows = RowSet(store, space, live)
         training = Training(rows, state.options, truths.likeliest, hold_out(truths, len(live)), workers)
         training = replace(training, may_cut=state.calibration.extra_margin < EXHAUSTIVE_MARGIN)
-        finder, space = yield from finder.train(finder, training)
+        finder, space = yield from weigh(finder.train(finder, training), _TRAINING_WEIGHT)
 
     scope = state.scope.without_zero_rows()
     queries, own = draw_unlike_queries(truths, space, rng)
@@ -134,5 +135,5 @@ def _join_truths(count: int, find: Callable[[slice], GroundTruth]) -> Steps[Grou
     parts = []
     for start in range(0, count, _QUERIES_PER_STEP):
         parts.append(vars(find(slice(start, start + _QUERIES_PER_STEP))))
-        yield
+        yield from [None] * _SCAN_WEIGHT
     return GroundTruth(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

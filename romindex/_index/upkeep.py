@@ -37,7 +37,7 @@ _MOST_REMOVED = 0.3  # with a full log, a file then stays under twice the size o
 _REVIEW_SPAN = 0.25  # of the rows: the changes over which a review is spread
 _LEAST_SPAN = 4000
 _URGENCY = 4  # times as fast, while searches are slow for the lack of it
-_REVIEW_STEPS = 80  # about the most that one has; a longer one does the rest at its end
+_REVIEW_STEPS = 240  # about the most that one has; a longer one does the rest at its end
 
 
 @dataclass

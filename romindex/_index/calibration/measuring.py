@@ -123,15 +123,15 @@ class _Climb:
         for number, tolerance in enumerate(_TOLERANCES.tolist(), 1):
             rung = protector.take_caution(rung, number, tolerance)
             if rung.recall < 1 - tolerance:  # the last rung may have done well enough for this one
-                rung, recalls = self._fit_margins(rung, tolerance)
+                rung, recalls = yield from self._fit_margins(rung, tolerance)
                 self._note_streaks(recalls)
             sure = min(rung.sure_recall, 1 - _CLOSE_ENOUGH[0] * tolerance)
             fitted = rung
-            rung, sure = protector.protect(rung, sure, self.rows.slope)
+            rung, sure = yield from protector.protect(rung, sure, self.rows.slope)
             if (rung.cell_margin, rung.row_margin) != (fitted.cell_margin, fitted.row_margin):
                 rung = self._measure(rung)[0]
+                yield
             rungs.append(rung._replace(sure_recall=sure))
-            yield
 
         # The top of the ladder, for the highest targets, is the exhaustive search.
         longest, last = self.bench.scope.n_visible * finder.copies, rungs[-1]
@@ -146,7 +146,7 @@ class _Climb:
     def _note_streaks(self, recalls: list[Array]) -> None:
         self.streaks = [(old + 1) * (new == 1) for old, new in zip(self.streaks, recalls, strict=True)]
 
-    def _fit_margins(self, last: Rung, tolerance: float) -> tuple[Rung, list[Array]]:
+    def _fit_margins(self, last: Rung, tolerance: float) -> Steps[tuple[Rung, list[Array]]]:
         """What `_measure` gives for the rung on which like queries miss about this share."""
         rung, least_margin = last, max(_MARGIN_PER_PROBIT * probit(1 - tolerance), last.cell_margin)
         for attempt in range(_MOST_ATTEMPTS):
@@ -156,6 +156,7 @@ class _Climb:
                 row_margin=max(self.rows.guess(self.row_share * tolerance), last.row_margin, -0.5),
             )
             rung, recalls = self._measure(self._fit_first_round(rung, last, least_margin))
+            yield
             misses = 1 - rung.recall
             is_least = (rung.reach, rung.row_margin) == (last.reach, last.row_margin)
             is_lowest = last.cell_margin == -OFF  # where a rung that does too well costs little

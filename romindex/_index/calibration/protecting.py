@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..._vectors import Array
+from ..support import Steps
 from .ladders import Rung, probit
 from .trials import UNLIKE_COUNTS, Examiner, Trial
 from .truth import GroundTruth
@@ -18,7 +19,8 @@ _MOST_BUDGET = 0.6  # of the k neighbours; the rule tells nothing of more misses
 _SLACK = 0.012  # unlike queries may miss this much more; the promise allows them 0.02
 # Past k = 10 and this recall, searches are dear and their recalls vary little, so every third query will do.
 _THINNED_K, _THINNED_RECALL, _STRIDE = 10, 0.93, 3
-_SLACK_SLOPE = 0.15  # under that recall they vary more and more, so the slack shrinks by this much of the gap
+_CLEAR_ERRORS = 3  # under that recall, it will do for a kind that passes by so many standard errors
+_SLACK_SLOPE = 0.15  # for there they vary more and more, so the slack shrinks by this much of the gap
 _MOST_TIGHTENINGS = 12  # of one rung
 _RETRIED_WORK = 4  # times that of like queries; dearer unlike ones are cautious, and so have wide margins
 _MOST_IN_VAIN = 3  # tightenings that gain nothing; then the row margin is raised if it helps at all
@@ -36,7 +38,11 @@ class Protector:
         self.examiner, self.guide, self.trial = examiner, guide, Trial.of_truth(unlike, examiner.k)
         # Any queries after those drawn are rows, which make one kind.
         self.kinds = np.searchsorted(np.cumsum(UNLIKE_COUNTS), np.arange(len(self.trial)), "right")
-        self.recalls, self.works = np.zeros((2, len(self.trial)))
+        self.are_rows = unlike.own >= 0
+        # Threads take runs of queries, so the dear kinds are spread among the others.
+        self.order = np.random.default_rng(0).permutation(len(self.trial))
+        self.recalls, self.works, self.cautions = np.zeros((3, len(self.trial)))  # as each was last tried
+        self.is_fresh = np.zeros(len(self.trial), bool)  # tried on the present settings
 
     def take_caution(self, rung: Rung, number: int, tolerance: float) -> Rung:
         """What unlike queries get before any is tried: real ones may be harder than those drawn."""
@@ -49,44 +55,30 @@ class Protector:
             row_margin = max(row_margin, self.guide[number].row_margin)
         return rung._replace(miss_budget=budget, row_margin=row_margin, extra_row_margin=extra)
 
-    def protect(self, rung: Rung, sure: float, row_slope: float) -> tuple[Rung, float]:
+    def protect(self, rung: Rung, sure: float, row_slope: float) -> Steps[tuple[Rung, float]]:
         """Tightens the rung until every kind comes near the sure recall, or else lowers that."""
         if self.examiner.has_cells:  # with normal errors, this margin is enough for any query
             rung = rung._replace(extra_row_margin=max(rung.extra_row_margin, probit(sure) - rung.row_margin))
             rung = rung._replace(extra_cell_margin=max(rung.extra_cell_margin, _LEAST_EXTRA))
-        some = slice(None, None, _STRIDE if self.examiner.k > _THINNED_K and sure > _THINNED_RECALL else 1)
-        trial, kinds, recalls, works = (
-            self.trial[some],
-            self.kinds[some],
-            self.recalls[some],
-            self.works[some],
-        )
-        sizes = np.bincount(kinds)
-        slack = np.full(len(sizes), _SLACK - _SLACK_SLOPE * max(_THINNED_RECALL - sure, 0))
-        if self.guide is not None:  # with one neighbour each, chance alone would fail one of the small kinds
-            slack += np.sqrt((1 - sure) * np.maximum(1 / sizes - 1 / max(UNLIKE_COUNTS), 0))
-        # Beside a sample, the rows are a kind that gets no slack.
-        are_rows = trial.left_out[:, 0] >= 0
-        allowed = 1 - sure + slack * (np.bincount(kinds, are_rows) == 0)
+        kinds, recalls, allowed = self.kinds, self.recalls, self._allow_misses(sure)
         # A longer first round can lose a neighbour among its rivals, so what was found is tried again.
-        recalls[are_rows | (works < _RETRIED_WORK * rung.work)] = 0
+        recalls[self.are_rows | (self.works < _RETRIED_WORK * rung.work)] = 0
+        self.is_fresh[:] = False
+        counted = np.arange(len(kinds)) % (_STRIDE if self.examiner.k > _THINNED_K else 1) == 0
+        excess = self._try_short_kinds(rung, counted, allowed)
+        if self.examiner.k > _THINNED_K and sure <= _THINNED_RECALL:
+            counted |= (excess + _CLEAR_ERRORS * self._measure_errors(counted) > 0)[kinds]
+            excess = self._try_short_kinds(rung, counted, allowed)
+        yield
 
-        def count_excess() -> Array:
-            return 1 - np.bincount(kinds, recalls) / sizes - allowed
-
-        excesses: list[float] = []  # of the worst kind, before each tightening
-        while True:
-            short = np.flatnonzero((count_excess() > 0)[kinds] & (recalls < 1))
-            outcome = self.examiner.run(trial[short], rung)
-            recalls[short], works[short] = outcome.recalls, outcome.works
-            kind, excess = int(count_excess().argmax()), float(count_excess().max())
-            if excess <= 0 or len(excesses) == _MOST_TIGHTENINGS:
-                return rung, max(sure - max(excess, 0), 0)
-            worst, n_in_vain = kinds == kind, excesses.count(excess)
-            excesses.append(excess)
-            caution = np.average(outcome.cautions, weights=(1 - outcome.recalls) * worst[short])
-            regained = self.examiner.regain(trial[worst], recalls[worst], rung)
-            shortfall = probit(1 - allowed[kind]) - probit(1 - allowed[kind] - excess)
+        history: list[float] = []  # the excess of the worst kind, before each tightening
+        while (most := float(excess.max())) > 0 and len(history) < _MOST_TIGHTENINGS:
+            kind, n_in_vain = int(excess.argmax()), history.count(most)
+            history.append(most)
+            worst = counted & (kinds == kind)
+            caution = np.average(self.cautions[worst], weights=1 - recalls[worst])
+            regained = self.examiner.regain(self.trial[worst], recalls[worst], rung)
+            shortfall = probit(1 - allowed[kind]) - probit(1 - allowed[kind] - most)
             in_rows = 2 * regained > (1 - recalls[worst]).sum() or (
                 regained > 0 and n_in_vain >= _MOST_IN_VAIN
             )
@@ -97,6 +89,38 @@ class Protector:
                 in_rows=in_rows,
                 by_caution=caution > _CAUTIOUS and (in_rows or n_in_vain % 2 == 0),
             )
+            self.is_fresh[:] = False
+            excess = self._try_short_kinds(rung, counted, allowed)
+            yield
+        return rung, max(sure - max(most, 0), 0)
+
+    def _allow_misses(self, sure: float) -> Array:
+        """For each kind."""
+        sizes = np.bincount(self.kinds)
+        slack = np.full(len(sizes), _SLACK - _SLACK_SLOPE * max(_THINNED_RECALL - sure, 0))
+        if self.guide is not None:  # with one neighbour each, chance alone would fail one of the small kinds
+            slack += np.sqrt((1 - sure) * np.maximum(1 / sizes - 1 / max(UNLIKE_COUNTS), 0))
+        # Beside a sample, the rows are a kind that gets no slack.
+        return 1 - sure + slack * (np.bincount(self.kinds, self.are_rows) == 0)
+
+    def _try_short_kinds(self, rung: Rung, counted: Array, allowed: Array) -> Array:
+        """By how much each kind misses too much, once those that did so far have been tried on this rung."""
+        is_short = self._average(1 - self.recalls, counted) > allowed
+        is_due = counted & is_short[self.kinds] & (self.recalls < 1) & ~self.is_fresh
+        some = self.order[is_due[self.order]]
+        outcome = self.examiner.run(self.trial[some], rung)
+        self.recalls[some], self.works[some] = outcome.recalls, outcome.works
+        self.cautions[some], self.is_fresh[some] = outcome.cautions, True
+        return self._average(1 - self.recalls, counted) - allowed
+
+    def _average(self, values: Array, counted: Array) -> Array:
+        """Over each kind."""
+        return np.bincount(self.kinds, values * counted) / np.bincount(self.kinds, counted)
+
+    def _measure_errors(self, counted: Array) -> Array:
+        """The standard error of each kind's recall."""
+        gaps = self.recalls - self._average(self.recalls, counted)[self.kinds]
+        return np.sqrt(self._average(gaps**2, counted) / np.maximum(np.bincount(self.kinds, counted) - 1, 1))
 
     def _tighten(
         self, rung: Rung, shortfall: float, row_slope: float, *, in_rows: bool, by_caution: bool

@@ -3,7 +3,7 @@
 from .bitmap import NO_ROWS, with_rows
 from .frozen import evolve, list_changed_fields
 from .growing import GrowingArray, Selection, aligned_copy, aligned_zeros
-from .steps import Steps, finish
+from .steps import Steps, finish, weigh
 from .workers import Workers
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "evolve",
     "finish",
     "list_changed_fields",
+    "weigh",
     "with_rows",
 ]

@@ -14,3 +14,12 @@ def finish(steps: Steps[_T]) -> _T:
             next(steps)
     except StopIteration as end:
         return cast("_T", end.value)
+
+
+def weigh(steps: Steps[_T], weight: int) -> Steps[_T]:
+    """The same work, with each step counted as so many."""
+    try:
+        while True:
+            yield from [next(steps)] * weight
+    except StopIteration as end:
+        return cast("_T", end.value)
