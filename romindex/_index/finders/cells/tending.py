@@ -85,7 +85,9 @@ def tend_cells(finder: "CellFinder", tending: Tending) -> "CellFinder":
 def _remake_cells(finder: "CellFinder", tending: Tending) -> tuple["CellFinder", Array]:
     """With no summaries yet; and for each cell, the old one whose entries it begins with, or -1."""
     rng, workers, local = tending.rng, tending.workers, finder.router.local
-    n_wanted = choose_cell_count(tending.options, tending.n_live, tending.rows.space.width)
+    n_wanted = choose_cell_count(
+        tending.options, tending.n_live, tending.rows.space.width, finder.rotation.width
+    )
     if not len(due := _choose_cells(finder, tending, n_wanted)):
         return finder, np.arange(len(finder.router))
     members = _read_members(finder, tending, due)

@@ -28,6 +28,8 @@ _CELLS_PER_ROOT = 2.8  # times √n: where routing and scanning take least time 
 # From this many rows, cells are large enough for summaries to take over some of the routing. Their number
 # then grows by a lower power.
 _SUMMED_ROWS, _SUMMED_POWER = 65_536, 0.4
+# Rows that need longer codes spread in more directions. Finer cells then tell less, and cost more to open.
+_NARROW_BITS, _WIDE_POWER = 256, 0.5
 _LEAST_CELL = 48  # rows: three blocks, so that padding is a small share
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
 _MOST_HELD_BYTES = 128 << 20  # of rotated rows
@@ -44,8 +46,9 @@ class TrainedCells(NamedTuple):
     spill_threshold: float
 
 
-def choose_cell_count(options: BuildOptions, n_rows: int, width: int) -> int:
-    root = math.sqrt(n_rows) * max(n_rows / _SUMMED_ROWS, 1) ** (_SUMMED_POWER - 0.5)
+def choose_cell_count(options: BuildOptions, n_rows: int, width: int, n_bits: int = _NARROW_BITS) -> int:
+    growth = (n_rows / _SUMMED_ROWS) ** _SUMMED_POWER * min(_NARROW_BITS / n_bits, 1) ** _WIDE_POWER
+    root = math.sqrt(min(n_rows, _SUMMED_ROWS)) * max(growth, 1)
     by_rows = min(round(_CELLS_PER_ROOT * root), n_rows // _LEAST_CELL)
     return max(min(options.n_cells or min(by_rows, _MOST_CENTROID_VALUES // width), n_rows), 1)
 
@@ -70,6 +73,7 @@ def train_cells(training: Training, fitted: Rotation | None = None) -> Steps[Tra
         rng=rng,
         workers=workers,
     )
+    n_cells = min(n_cells, choose_cell_count(options, n, space.width, rotation.width))
     yield
     rotate = _make_rotate(rows, rotation, workers)
     yield
