@@ -1,7 +1,8 @@
 """Puts a cell's entries in an order in which each block holds like rows.
 
-They are halved again and again, by 2-means on their sign codes. The order follows from the set of entries
-alone, so a reader of the log comes to the same one as its writer.
+They are halved again and again, by 2-means on their sign codes. Then pairs of blocks swap entries, which
+mends what an early split got wrong. The order follows from the set of entries alone, so a reader of the log
+comes to the same one as its writer.
 """
 
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -10,6 +11,7 @@ from libc.string cimport memcpy
 
 from . cimport cpu
 from .native cimport (
+    ROM_LOOKUP_RUN,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
@@ -17,8 +19,13 @@ from .native cimport (
     rom_byte_matrix,
     rom_dot,
     rom_find_cut,
+    rom_find_movers,
     rom_item,
+    rom_make_tables,
+    rom_mover,
     rom_sum_signs,
+    rom_swap_if_better,
+    rom_tables,
     rom_to_bytes,
     rom_unpack_signs,
     take,
@@ -28,7 +35,9 @@ from .router cimport ListsView
 from .subsets cimport rom_copy_lane
 
 cdef enum:
-    ROUNDS = 5  # of 2-means at each split; three more make the blocks under 1% tighter
+    ROUNDS = 2  # of 2-means at each split; swaps gain more than further rounds would
+    SWAP_ROUNDS = 6  # save a search up to a fifth of its blocks; ten more save no more
+    SWAPPING_BLOCKS = 64  # at most so many swap among themselves, since each is tried against every other
     MOST_SIGNS = 1 << 23  # are held at once: a larger cell is grouped in runs
 
 # The signs of one run, and scratch for splitting it.
@@ -39,6 +48,16 @@ cdef struct Run:
     int8_t* rounded
     float* scores
     uint32_t* spare
+
+# Full blocks that swap entries.
+cdef struct Swaps:
+    char* blocks
+    uint32_t* rows
+    uint32_t* order  # each entry's place among the signs of the run
+    int64_t n
+    float* sums  # (n, width): of each block's signs
+    rom_mover* movers  # (n, n)
+    char* held  # a spare block
 
 
 def group_entries(ListsView lists not None, const int64_t[::1] cells, const uint32_t[::1] counts,
@@ -99,8 +118,63 @@ cdef int group_cell(ListsView lists, int64_t cell, int64_t n, int64_t least,
             place, rows[i] = <uint32_t>entry, entry >> 32
             rom_copy_lane(copies + place // 16 * stride, place % 16, blocks + i // 16 * stride, i % 16,
                           lists.code_bytes)
+        if n >= least and 16 * lists.code_bytes <= ROM_LOOKUP_RUN:
+            swap_entries(&run, blocks + first // 16 * stride, rows + first, order, size // 16)
         first += size
     return 0
+
+
+cdef int swap_entries(const Run* run, char* blocks, uint32_t* rows, uint32_t* order,
+                      int64_t n) except -1 nogil:
+    """Among `n` full blocks, whose entries have the signs in that `order`."""
+    cdef int64_t i, _turn, half = n // 2, width = run.signs.stride
+    if n > SWAPPING_BLOCKS:
+        swap_entries(run, blocks, rows, order, half)
+        blocks += half * (2 * width + 64)
+        return swap_entries(run, blocks, rows + 16 * half, order + 16 * half, n - half)
+    cdef rom_arena arena
+    cdef rom_tables* tables
+    cdef Swaps swaps
+    rom_arena_open(&arena)
+    try:
+        tables = <rom_tables*>take(&arena, n * sizeof(rom_tables))
+        swaps = Swaps(blocks, rows, order, n, take_floats(&arena, n * width),
+                      <rom_mover*>take(&arena, n * n * sizeof(rom_mover)),
+                      <char*>take(&arena, 2 * width + 64))
+        for i in range(n):
+            tables[i].entries, tables[i].code_bytes = <uint8_t*>take(&arena, 4 * width), width // 8
+            rom_sum_signs(cpu.level, run.signs.codes, width, order + 16 * i, 16, swaps.sums + i * width)
+        for _turn in range(SWAP_ROUNDS):
+            for i in range(n):
+                rom_make_tables(cpu.level, swaps.sums + i * width, tables + i)
+            rom_find_movers(cpu.level, blocks, n, tables, swaps.movers)
+            if not swap_movers(run, &swaps):
+                break
+    finally:
+        rom_arena_close(&arena)
+    return 0
+
+
+cdef bint swap_movers(const Run* run, const Swaps* swaps) noexcept nogil:
+    """Returns whether any were swapped. Earlier swaps make the movers stale, so each is checked exactly."""
+    cdef int64_t a, b, i, j, width = run.signs.stride, stride = 2 * width + 64
+    cdef uint32_t* order = swaps.order
+    cdef rom_mover there, back
+    cdef bint has_swapped = False
+    for a in range(swaps.n):
+        for b in range(a):
+            there, back = swaps.movers[a * swaps.n + b], swaps.movers[b * swaps.n + a]
+            i, j = 16 * a + there.lane, 16 * b + back.lane
+            if there.gain + back.gain > 0 and rom_swap_if_better(
+                    cpu.level, run.signs.codes + order[i] * width, run.signs.codes + order[j] * width,
+                    swaps.sums + a * width, swaps.sums + b * width, width):
+                rom_copy_lane(swaps.blocks + a * stride, there.lane, swaps.held, 0, width // 8)
+                rom_copy_lane(swaps.blocks + b * stride, back.lane, swaps.blocks + a * stride, there.lane,
+                              width // 8)
+                rom_copy_lane(swaps.held, 0, swaps.blocks + b * stride, back.lane, width // 8)
+                swaps.rows[i], swaps.rows[j] = swaps.rows[j], swaps.rows[i]
+                order[i], order[j], has_swapped = order[j], order[i], True
+    return has_swapped
 
 
 cdef void split(const Run* run, uint32_t* order, int64_t n) noexcept nogil:

@@ -46,6 +46,7 @@ cdef extern from "simd/distance.h" nogil:
         int64_t anchor
     int64_t rom_anchor_of(const rom_store* store, int64_t row)
     float rom_scale_of(const rom_store* store, int64_t row)
+    void rom_touch_row(const rom_store* store, int64_t row)
     void rom_prefetch_row(const rom_store* store, int64_t row)
     void rom_score_rows(int level, const rom_store* store, rom_ruler* ruler, const uint32_t* rows, int64_t n,
                         double* scores)
@@ -70,16 +71,19 @@ cdef extern from "simd/shortlist.h" nogil:
         rom_filter filter
         const rom_growing* rows
     bint rom_is_hidden(rom_filter filter, uint32_t row)
-    int64_t rom_shortlist_room(int64_t want)
-    void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, rom_filter filter,
+    enum:
+        ROM_LITTLE_SPARE
+        ROM_MUCH_SPARE
+    int64_t rom_shortlist_room(int64_t want, int64_t spare)
+    void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, int64_t spare, rom_filter filter,
                              const rom_growing* rows)
     void rom_prefetch_names(const rom_shortlist* shortlist)
     void rom_name_rows(rom_shortlist* shortlist)
-    void rom_shortlist_close(int level, rom_shortlist* shortlist)
+    void rom_shortlist_close(int level, rom_shortlist* shortlist, int64_t most)
     int64_t rom_take_lowest(int level, rom_shortlist* shortlist, float cut, uint32_t* rows, float* scores)
-    void rom_shortlist_finish(int level, rom_shortlist* shortlist)
     void rom_offer_dots(int level, rom_shortlist* shortlist, const float* dots, const float* add,
                         int64_t stride, int64_t n, uint32_t first)
+    int64_t rom_count_at_most(int level, const float* scores, int64_t n, float cut)
     float rom_find_cut(int level, float* scores, int64_t n, int64_t want, int64_t most)
     void rom_order(int level, float* scores, int64_t n, int64_t* order)
 
@@ -105,6 +109,8 @@ cdef extern from "simd/hamming_pairs.h" nogil:
                              const uint8_t* tables, void* scratch)
 
 cdef extern from "simd/lookup.h" nogil:
+    enum:
+        ROM_LOOKUP_RUN
     ctypedef struct rom_tables:
         uint8_t* entries
         int64_t code_bytes
@@ -118,8 +124,6 @@ cdef extern from "simd/lookup.h" nogil:
         rom_shortlist* list
         float base
     void rom_make_tables(int level, const float* query, rom_tables* tables)
-    void rom_scan_spans(int level, const rom_span* spans, int64_t n_spans, const rom_tables* tables,
-                        rom_shortlist* shortlist)
     void rom_visit_span(int level, const rom_span* span, const uint32_t* rows, const rom_visitor* visitors,
                         int64_t n_visitors)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
@@ -135,6 +139,8 @@ cdef extern from "simd/picks.h" nogil:
         float* bases
         float* keys
         int64_t n
+    void rom_pick_cells(int level, const uint32_t* cells, const float* bases, int64_t n_cells,
+                        const uint32_t* starts, const uint32_t* counts, rom_picks* picks)
     void rom_pick_blocks(int level, const rom_opening* cells, int64_t n_cells, const rom_tables* tables,
                          float cut, rom_picks* picks)
     void rom_score_span(int level, const rom_span* span, const rom_tables* tables, float* scores)
@@ -146,6 +152,15 @@ cdef extern from "simd/signs.h" nogil:
     int32_t rom_unpack_signs(const uint8_t* block, int lane, int64_t code_bytes, int8_t* signs)
     void rom_sum_signs(int level, const int8_t* signs, int64_t width, const uint32_t* rows, int64_t n,
                        float* sums)
+
+cdef extern from "simd/swaps.h" nogil:
+    ctypedef struct rom_mover:
+        float gain
+        int32_t lane
+    void rom_find_movers(int level, const char* blocks, int64_t n, const rom_tables* tables,
+                         rom_mover* movers)
+    bint rom_swap_if_better(int level, const int8_t* first, const int8_t* second, float* first_sum,
+                            float* second_sum, int64_t width)
 
 cdef extern from "simd/bytes.h" nogil:
     ctypedef struct rom_byte_matrix:
@@ -195,11 +210,17 @@ cdef inline float* take_floats(rom_arena* arena, int64_t n) except NULL nogil:
     return <float*>take(arena, 4 * ((n + 15) & ~15))
 
 
-cdef inline int open_shortlist(rom_shortlist* shortlist, int64_t want, rom_filter filter,
+cdef inline int open_shortlist(rom_shortlist* shortlist, int64_t want, int64_t spare, rom_filter filter,
                                const rom_growing* rows, rom_arena* arena) except -1 nogil:
-    shortlist.scores = take_floats(arena, rom_shortlist_room(want))
-    shortlist.slots = <uint32_t*>take_floats(arena, rom_shortlist_room(want))
-    rom_shortlist_start(shortlist, want, filter, rows)
+    shortlist.scores = take_floats(arena, rom_shortlist_room(want, spare))
+    shortlist.slots = <uint32_t*>take_floats(arena, rom_shortlist_room(want, spare))
+    rom_shortlist_start(shortlist, want, spare, filter, rows)
+    return 0
+
+
+cdef inline int open_picks(rom_picks* picks, int64_t n_blocks, rom_arena* arena) except -1 nogil:
+    picks.blocks = <uint32_t*>take_floats(arena, n_blocks + 32)
+    picks.bases, picks.keys = take_floats(arena, n_blocks + 32), take_floats(arena, n_blocks + 32)
     return 0
 
 

@@ -1,10 +1,15 @@
 # One query on its way through a search, and the heap of its best rows.
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from .native cimport rom_filter, rom_ruler, rom_shortlist
+from . cimport cpu
+from .native cimport rom_filter, rom_order, rom_ruler, rom_shortlist
+
+cdef enum:
+    MOST_COUNTED = 160  # so few rows are put in order by counting, which unlike a heap mispredicts no branch
 
 # How hard a search works. _index/search/settings.py explains each.
 cdef struct Settings:
@@ -128,10 +133,31 @@ cdef inline double mean_square_error(const Query* query) noexcept nogil:
     return query.error_squares / max(query.n_rescored, 1)
 
 
+cdef inline void sort_few(const Found* items, int64_t n, Found* ordered) noexcept nogil:
+    """Nearest first, for up to MOST_COUNTED. Insertion mends what rounding to float32 has left tied."""
+    cdef float[MOST_COUNTED + 16] rounded
+    cdef int64_t[MOST_COUNTED] order
+    cdef int64_t i, place
+    for i in range(n):
+        rounded[i] = min(items[i].score, <double>FLT_MAX)
+    rom_order(cpu.level, rounded, n, order)
+    for i in range(n):
+        place = i
+        while place and is_worse(ordered[place - 1], items[order[i]]):
+            ordered[place], place = ordered[place - 1], place - 1
+        ordered[place] = items[order[i]]
+
+
 cdef inline int sort_best(Best* best, Job* job) except -1 nogil:
     """Nearest first. It is a heap no longer."""
+    cdef Found[MOST_COUNTED] few
     cdef Found last
     cdef int64_t n
+    if best.n <= MOST_COUNTED:
+        for n in range(best.n):
+            few[n] = best.items[n]
+        sort_few(few, best.n, best.items)
+        return 0
     for n in range(best.n - 1, 0, -1):
         last = best.items[n]
         best.items[n] = best.items[0]

@@ -8,6 +8,7 @@ from libc.string cimport memset
 from . cimport cpu
 from .native cimport (
     rom_arena,
+    rom_count_at_most,
     rom_find_cut,
     rom_name_rows,
     rom_prefetch_names,
@@ -15,16 +16,33 @@ from .native cimport (
     rom_shortlist_close,
     rom_store,
     rom_take_lowest,
+    rom_touch_row,
     take,
     take_floats,
 )
-from .query cimport Job, Query, Seen, SeenRow, estimate_to_beat, keep_if_best, mean_square_error, pace, spend
+from .query cimport (
+    MOST_COUNTED,
+    Best,
+    Found,
+    Job,
+    Query,
+    Seen,
+    SeenRow,
+    estimate_to_beat,
+    keep_if_best,
+    mean_square_error,
+    pace,
+    sort_few,
+    spend,
+)
 from .store cimport score_rows
 
 cdef enum:
     LEAST_SAMPLE = 12  # rows rescored before their errors are trusted: they then fix the spread to 20%
-    SHORT_LIST = 64  # so few slots are turned into rows at once, to wait for memory only once
+    TOUCHED_ROWS = 24  # are asked for before their repeats are dropped, which then takes no time of its own
+    LEAST_PLACES = 512  # of the table of seen rows: clearing them costs less than a few collisions
     PIECE = 4096  # items handled between two chances to hear Ctrl-C
+    COUNTED_SPARE = 21  # so many rows too many are quicker to put in order than to cut off
     SPARE = 2  # a cut may pass this many more than it must, which takes fewer rounds to find
 
 
@@ -41,7 +59,7 @@ cdef inline int reserve(Seen* seen, int64_t count, Job* job, rom_arena* arena) e
     cdef int64_t i
     if 2 * (seen.n + count) < seen.n_places:
         return 0
-    seen.n_places = 64
+    seen.n_places = LEAST_PLACES
     while seen.n_places < 4 * (seen.n + count):
         seen.n_places *= 2
     seen.places = <SeenRow*>take(arena, 8 * seen.n_places)
@@ -61,19 +79,22 @@ cdef inline int64_t keep_unseen(Seen* seen, uint32_t* rows, float* estimates, in
 
     A row that stands twice keeps its lower estimate, so that their order does not matter.
     """
-    cdef int64_t i, first = seen.n, kept = 0
+    cdef Seen table = seen[0]
+    cdef int64_t i, own, kept = 0
     cdef SeenRow* place
+    cdef float estimate
     for i in range(n):
         pace(job, i)
         if rows[i] >= n_rows:
             continue
-        place = find_place(seen, rows[i] + 1U)
-        if not place.key:
-            place[0] = SeenRow(rows[i] + 1U, first + kept)
-            rows[kept], estimates[kept] = rows[i], estimates[i]
-            kept += 1
-        elif place.turn >= first:
-            estimates[place.turn - first] = min(estimates[place.turn - first], estimates[i])
+        # Repeats come at random, so they get no branch. A free place has turn 0.
+        place, estimate = find_place(&table, rows[i] + 1U), estimates[i]
+        place.turn += (place.key == 0) * (table.n + kept)
+        own = min(<uint64_t>(place.turn - table.n), <uint64_t>kept)  # `kept` for a row of an earlier step
+        rows[kept], estimates[kept] = rows[i], estimate
+        estimates[own] = min(estimates[own], estimate)
+        kept += place.key == 0
+        place.key = rows[i] + 1U
     seen.n += kept
     return kept
 
@@ -92,21 +113,36 @@ cdef inline void drop_left_out(Query* query) noexcept nogil:
     for i in range(pending.n):
         pending.slots[kept], pending.scores[kept] = pending.slots[i], pending.scores[i]
         kept += not leaves_out(query, pending.slots[kept])
+    for i in range(kept, pending.n):
+        pending.scores[i] = INFINITY
     pending.n = kept
 
 
-cdef inline int offer_to_best(Query* query, const uint32_t* rows, const double* scores, int64_t n,
-                              float* rounded, Job* job) except -1 nogil:
-    """A heap mispredicts its branches, so rows that cannot be among the best k + 1 are kept from it."""
-    cdef int64_t i, want = query.best.k + 1
+cdef inline int offer_to_best(Best* best, const uint32_t* rows, const double* scores, int64_t n,
+                              float* rounded, Found* rivals, Job* job) except -1 nogil:
+    """A heap mispredicts its branches. So it gets only rows that may be among the best k + 1, and the first
+    of them worst first, which it need not sift.
+    """
+    cdef Found[MOST_COUNTED] ordered
+    cdef int64_t i, n_rivals = 0, want = best.k + 1
     cdef float cut = INFINITY
     for i in range(n):
         rounded[i] = min(scores[i], <double>FLT_MAX)
-    if query.best.n < query.best.k and n > 2 * want + SPARE:
-        cut = rom_find_cut(cpu.level, rounded, n, want, want + SPARE)
+    if best.n < best.k and n > want + COUNTED_SPARE:
+        cut = rom_find_cut(cpu.level, rounded, n, want, want + COUNTED_SPARE)
     for i in range(n):
-        if rounded[i] <= cut and scores[i] <= query.best.runner_up:
-            keep_if_best(&query.best, scores[i], rows[i])
+        rivals[n_rivals] = Found(scores[i], rows[i])
+        n_rivals += (rounded[i] <= cut) & (scores[i] <= best.runner_up)
+    if best.n == 0 and n_rivals <= MOST_COUNTED:
+        sort_few(rivals, n_rivals, ordered)
+        best.n = min(n_rivals, best.k)
+        for i in range(best.n):
+            best.items[i] = ordered[best.n - 1 - i]
+        if n_rivals > best.k:
+            best.runner_up = ordered[best.k].score
+        return 0
+    for i in range(n_rivals):
+        keep_if_best(best, rivals[i].score, rivals[i].row)
         pace(job, i)
     return 0
 
@@ -119,6 +155,16 @@ cdef inline int score_in_pieces(const rom_store* store, Query* query, const uint
         rows, scores, n = rows + PIECE, scores + PIECE, n - PIECE
     score_rows(store, query, rows, n, scores)
     return 0
+
+
+cdef inline void note_errors(Query* query, const float* estimates, const double* scores,
+                             int64_t n) noexcept nogil:
+    cdef double error, squares = 0, lowest = query.lowest, highest = query.highest
+    cdef int64_t i
+    for i in range(n):
+        error = scores[i] * query.estimate_slope + query.estimate_intercept - estimates[i]
+        squares, lowest, highest = squares + error * error, min(lowest, scores[i]), max(highest, scores[i])
+    query.error_squares, query.lowest, query.highest = query.error_squares + squares, lowest, highest
 
 
 cdef inline float find_estimate_cut(const Query* query, const Job* job, bint has_store) noexcept nogil:
@@ -143,18 +189,18 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
     Returns 1 if the shortlist was too short, so that the round must be scanned again from the new `floor`.
     """
     cdef rom_shortlist* pending = &query.shortlist
-    rom_shortlist_close(cpu.level, pending)
+    rom_shortlist_close(cpu.level, pending, pending.want)
+    rom_prefetch_names(pending)
     cdef bint was_full = pending.n == pending.want
     cdef uint32_t* rows = <uint32_t*>take_floats(scratch, pending.n + 16)
     cdef float* estimates = take_floats(scratch, pending.n + 16)
     cdef float* rounded = take_floats(scratch, pending.n + 16)
     cdef double* scores = <double*>take(scratch, 8 * pending.n)
+    cdef Found* rivals = <Found*>take(scratch, sizeof(Found) * pending.n)
     cdef int64_t i, n = 0, step, n_listed
     cdef float cut, highest = -FLT_MAX
-    cdef double error
-    if query.n_left_out or pending.n <= SHORT_LIST:
-        rom_name_rows(pending)
     if query.n_left_out:
+        rom_name_rows(pending)
         highest = find_highest(pending.scores, pending.n)
         drop_left_out(query)
     n_listed = pending.n
@@ -165,28 +211,25 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
         step = max(query.best.k + query.best.k // 2 + SPARE, LEAST_SAMPLE, job.settings.least_rescored,
                    2 * query.n_rescored)
         cut = query.cut
-        if pending.n > step:
+        if rom_count_at_most(cpu.level, pending.scores, pending.n, cut) > step:
             cut = min(cut, rom_find_cut(cpu.level, pending.scores, pending.n, step, step + step // 4))
         n = rom_take_lowest(cpu.level, pending, cut, rows, estimates)
         if not n:
             break
         if not pending.n:
             highest = max(highest, find_highest(estimates, n))
-        if not query.n_rescored:
-            rom_prefetch_names(pending)
+        for i in range(min(n, TOUCHED_ROWS) if store != NULL else 0):
+            rom_touch_row(store, min(<int64_t>rows[i], n_rows - 1))
         reserve(&query.seen, n, job, arena)
         n = keep_unseen(&query.seen, rows, estimates, n, n_rows, job)
         if store != NULL:
             score_in_pieces(store, query, rows, n, scores, job)
-            for i in range(n):
-                error = scores[i] * query.estimate_slope + query.estimate_intercept - estimates[i]
-                query.error_squares += error * error
-                query.lowest, query.highest = min(query.lowest, scores[i]), max(query.highest, scores[i])
+            note_errors(query, estimates, scores, n)
         else:
             for i in range(n):
                 scores[i] = estimates[i] - query.estimate_intercept
         query.n_rescored += n
-        offer_to_best(query, rows, scores, n, rounded, job)
+        offer_to_best(&query.best, rows, scores, n, rounded, rivals, job)
         query.cut = find_estimate_cut(query, job, store != NULL)
 
     cdef bint ends_in_copies = not pending.n and are_copies(estimates, scores, n, highest, query.best.k)

@@ -11,7 +11,8 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
 
 from . cimport cpu
 from .native cimport (
-    view_growing,
+    ROM_MUCH_SPARE,
+    open_picks,
     open_shortlist,
     rom_add_scaled,
     rom_arena,
@@ -22,18 +23,22 @@ from .native cimport (
     rom_filter,
     rom_item,
     rom_make_tables,
+    rom_name_rows,
     rom_order,
+    rom_pick_cells,
+    rom_picks,
     rom_ruler,
-    rom_scan_spans,
+    rom_scan_picks,
     rom_score_rows,
     rom_shortlist,
-    rom_shortlist_finish,
+    rom_shortlist_close,
     rom_shortlist_start,
     rom_span,
     rom_tables,
     rom_to_bytes,
     take,
     take_floats,
+    view_growing,
 )
 from .store cimport StoreView
 
@@ -41,6 +46,7 @@ cdef enum:
     LEAST_REACH = 384  # centroids whose codes are scanned
     REACH_PER_CANDIDATE = 12
     LOCAL_CANDIDATES = 96  # codes cannot rank the cells within one tight cluster, so more are measured
+    ORDERED_SPARE = 32  # so many cells too many are quicker to put in order than to cut off
     CELL_OVERHEAD = 384  # visiting a centroid or a cell costs as much as reading this many bytes
 
 
@@ -121,10 +127,11 @@ cdef class RouterView:
             reach = max(LEAST_REACH, REACH_PER_CANDIDATE * breadth)
             n_groups = 1 + reach * self.parent.n_cells // self.n_cells
             work += self.parent.route(probe, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
-            open_shortlist(&found, breadth, nothing, &self.groups.rows, arena)
+            open_shortlist(&found, breadth, ROM_MUCH_SPARE, nothing, &self.groups.rows, arena)
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
             self.parent.scan(self.groups, &groups, probe, &found, arena)
-            rom_shortlist_finish(cpu.level, &found)
+            rom_shortlist_close(cpu.level, &found, breadth + breadth // 8 + 2)
+            rom_name_rows(&found)
             for i in range(found.n):
                 found.slots[n] = found.slots[i]
                 n += found.slots[i] < self.n_cells  # a damaged file may list others
@@ -138,15 +145,15 @@ cdef class RouterView:
         for i in range(n):
             key = found.scores[i] + self.bias[found.slots[i]]
             found.scores[i] = key if key < FLT_MAX else FLT_MAX  # a damaged file may give NaN
-        rom_shortlist_start(&found, want, nothing, NULL)
+        rom_shortlist_start(&found, want, 0, nothing, NULL)
         found.n = n
-        rom_shortlist_finish(cpu.level, &found)
+        rom_shortlist_close(cpu.level, &found, want + ORDERED_SPARE)
 
         cdef int64_t* order = <int64_t*>take(arena, 8 * found.n)
         rom_order(cpu.level, found.scores, found.n, order)
-        out.n, out.keys = found.n, take_floats(arena, found.n)
+        out.n, out.keys = min(found.n, want), take_floats(arena, found.n)
         out.cells = <uint32_t*>take(arena, 4 * found.n)
-        for i in range(found.n):
+        for i in range(out.n):
             out.cells[i], out.keys[i] = found.slots[order[i]], found.scores[order[i]]
         return work + n * (self.centroids.rows.codes.stride + CELL_OVERHEAD) / 2
 
@@ -166,15 +173,16 @@ cdef class RouterView:
     cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
                   rom_arena* arena) except -1 nogil:
         """Offers the rows of the route's cells."""
-        cdef rom_span* spans = <rom_span*>take(arena, route.n * sizeof(rom_span))
+        cdef int64_t i, n_blocks = 0, step = 1 if self.local else route.n
         cdef float* residual = take_floats(arena, self.width if self.local else 0)
-        cdef int64_t i, n = 0
+        cdef rom_picks picks
         for i in range(route.n):
-            spans[n] = lists.span(route.cells[i], route.keys[i])
-            if spans[n].n_rows and self.local:
+            n_blocks += (<int64_t>lists.counts[route.cells[i]] + 15) // 16
+        open_picks(&picks, n_blocks, arena)
+        for i in range(route.n if self.local else 1):
+            rom_pick_cells(cpu.level, route.cells + i, route.keys + i, step, lists.starts, lists.counts,
+                           &picks)
+            if self.local and picks.n:
                 self.aim_at_cell(probe, route.cells[i], residual)
-                rom_scan_spans(cpu.level, spans, 1, probe.tables, shortlist)
-            elif spans[n].n_rows:
-                n += 1
-        rom_scan_spans(cpu.level, spans, n, probe.tables, shortlist)
+            rom_scan_picks(cpu.level, &lists.blocks, &picks, probe.tables, shortlist)
         return 0

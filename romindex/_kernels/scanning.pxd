@@ -7,27 +7,25 @@ from libc.string cimport memset
 from . cimport cpu
 from .cells cimport CellScan, Walk
 from .native cimport (
+    open_picks,
     rom_arena,
     rom_find_cut,
     rom_item,
     rom_opening,
     rom_pick_blocks,
     rom_picks,
-    rom_prefetch,
     rom_scan_picks,
     rom_span,
     rom_thin_picks,
     rom_visit_span,
     rom_visitor,
     take,
-    take_floats,
 )
 from .query cimport Job, Query, spend
 from .router cimport Route
 
 cdef enum:
     WHOLE_CELLS = 1  # are scanned whatever their summaries say, so that a row's copy is surely found
-    FETCHED_BYTES = 1536  # of the first summaries are asked for at once: as many lines as can be awaited
     OPENING_WORK = 128  # a cell's bookkeeping costs as much as reading this many bytes
 
 
@@ -63,12 +61,9 @@ cdef inline int pick_blocks(CellScan finder, Query* query, int64_t first, int64_
     cdef bint is_local = finder.router.local
     for i in range(n_cells):
         cells[i] = open_cell(finder, walk, first + i)
-        if n_read * stride < FETCHED_BYTES:
-            rom_prefetch(cells[i].summaries, min((cells[i].n_summaries + 15) // 16 * stride, FETCHED_BYTES))
         n_blocks += (cells[i].n_rows + 15) // 16
         n_read += (cells[i].n_summaries + 15) // 16
-    picks.blocks = <uint32_t*>take_floats(arena, n_blocks + 32)
-    picks.bases, picks.keys = take_floats(arena, n_blocks + 32), take_floats(arena, n_blocks + 32)
+    open_picks(picks, n_blocks, arena)
     rom_pick_blocks(cpu.level, cells, n_cells, &walk.tables, walk.cut, picks)
 
     cdef int64_t want = <int64_t>(job.settings.block_share * n_blocks) + 1, most = want + want // 8

@@ -13,6 +13,8 @@ from . cimport cpu
 from .exact cimport next_visible, scan_store
 from .finder cimport FinderView
 from .native cimport (
+    ROM_LITTLE_SPARE,
+    ROM_MUCH_SPARE,
     open_shortlist,
     rom_arena,
     rom_arena_close,
@@ -256,7 +258,7 @@ cdef class Searcher:
     cdef int64_t run_round(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
         """Leaves the queries that need another round at the front, and returns how many they are."""
         cdef const rom_store* store = &self.store if self.has_store else NULL
-        cdef int64_t i, n_before, n_open = 0
+        cdef int64_t i, n_before, n_open = 0, spare = ROM_MUCH_SPARE if n == 1 else ROM_LITTLE_SPARE
         cdef bint overflowed
         cdef rom_arena lists, scratch
         cdef Query* query
@@ -265,7 +267,7 @@ cdef class Searcher:
         try:
             for i in range(n):
                 query = queries[i]
-                open_shortlist(&query.shortlist, query.size, job.filter, self.finder.slot_rows, &lists)
+                open_shortlist(&query.shortlist, query.size, spare, job.filter, self.finder.slot_rows, &lists)
                 query.shortlist.floor, query.shortlist.cut = query.floor, query.cut
             self.finder.scan(queries, n, job, &lists)
 

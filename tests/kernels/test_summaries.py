@@ -65,6 +65,17 @@ def test_like_rows_share_blocks_and_later_entries_stay(rng):
     assert rows[128:].tolist() == list(range(128, 137))
 
 
+def test_few_swaps_are_left_that_would_make_blocks_more_alike(rng):
+    n, width = 320, 64
+    lists = make_cell(normal(rng, n, 12) @ normal(rng, 12, width), np.arange(n))[1]
+    group_entries(lists.view, CELL, lists.counts, LEAST_SUMMED)
+    signs, blocks = read_entries(lists, lists.list_slots())[0], np.arange(n) // 16
+    sums = signs.reshape(-1, 16, width).sum(axis=1)[blocks]
+    changes = signs[None] - signs[:, None]
+    gains = (changes * (sums[:, None] - sums[None] + changes)).sum(axis=2)
+    assert (gains[blocks[:, None] < blocks] > 0).sum() < n // 8  # halving alone leaves over 2 n
+
+
 @pytest.mark.parametrize("local", [False, True])
 @pytest.mark.parametrize("is_ip", [False, True])
 def test_a_summary_follows_the_formula(local, is_ip, rng):

@@ -14,10 +14,11 @@
 #include "simd/bytes.h"
 #include "simd/distance.h"
 #include "simd/hamming_pairs.h"
-#include "simd/lookup.h"
 #include "simd/matmul.h"
 #include "simd/proposals.h"
+#include "simd/picks.h"
 #include "simd/rows.h"
+#include "simd/swaps.h"
 #include "simd/trellis.h"
 
 #define TOLERANCE 2e-6
@@ -88,16 +89,17 @@ static uint32_t *places(int64_t count, int64_t limit) {
 
 static rom_shortlist *new_list(int64_t want, rom_filter filter, const rom_growing *rows) {
     rom_shortlist *list = NEW(rom_shortlist, 1);
-    list->scores = NEW(float, rom_shortlist_room(want));
-    list->slots = NEW(uint32_t, rom_shortlist_room(want));
-    rom_shortlist_start(list, want, filter, rows);
+    list->scores = NEW(float, rom_shortlist_room(want, ROM_LITTLE_SPARE));
+    list->slots = NEW(uint32_t, rom_shortlist_room(want, ROM_LITTLE_SPARE));
+    rom_shortlist_start(list, want, ROM_LITTLE_SPARE, filter, rows);
     return list;
 }
 
 static rom_shortlist *plain_list(int64_t want) { return new_list(want, (rom_filter){NULL, 0}, NULL); }
 
 static void finish(const char *what, rom_shortlist *list, double size) {
-    rom_shortlist_finish(level, list);
+    rom_shortlist_close(level, list, list->want);
+    rom_name_rows(list);
     same(what, (double)list->n);
     for (int64_t i = 0; i < list->n; i++)
         same(what, list->slots[i]);
@@ -328,14 +330,21 @@ static rom_tables *new_tables(int64_t code_bytes, int extreme) {
 }
 
 static void run_lookup(int64_t n_words) {
-    enum { N_SPANS = 4, N_VISITORS = 7 };
+    enum { N_SPANS = 4, N_BLOCKS = 7, N_VISITORS = 7 };
     const int64_t code_bytes = 4 * n_words;
     const int64_t block_bytes = 16 * code_bytes + 64;
-    const int64_t sizes[N_SPANS] = {17, 1, 47, 16};
+    const uint32_t cells[N_SPANS] = {2, 0, 3, 1};
+    const uint32_t starts[N_SPANS] = {0, 2, 3, 6};
+    const uint32_t sizes[N_SPANS] = {17, 1, 47, 16};
+    const float bases[N_SPANS] = {2, 0, 3, 1};
+    char *all_blocks = NEW(char, (N_BLOCKS * block_bytes));
+    const rom_growing items = {all_blocks, all_blocks + 3 * block_bytes, 3, block_bytes};
+    rom_picks picks = {NEW(uint32_t, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), 0};
+    rom_tables tables[N_VISITORS];
     rom_span spans[N_SPANS];
     rom_visitor visitors[N_VISITORS];
     for (int s = 0; s < N_SPANS; s++) {
-        char *blocks = NEW(char, PADDED(sizes[s], 16) / 16 * block_bytes);
+        char *blocks = all_blocks + starts[s] * block_bytes;
         for (int64_t row = 0; row < PADDED(sizes[s], 16); row++) {
             uint32_t word = rom_round_half((float)draw(100)) | rom_round_half(draw(2) ? -1.0f : 0.5f) >> 16;
             memcpy(blocks + row / 16 * block_bytes + 16 * code_bytes + row % 16 * 4, &word, 4);
@@ -349,9 +358,20 @@ static void run_lookup(int64_t n_words) {
         visitors[q].base = (float)q;
         visitors[q].list = plain_list(q == 2 ? 3 : 100);
         rom_shortlist *list = plain_list(q == 2 ? 3 : 100);
-        rom_scan_spans(level, spans, N_SPANS, visitors[q].tables, list);
-        finish("scan_spans", list, 0);
+        tables[q] = *visitors[q].tables;
+        rom_pick_cells(level, cells, bases, N_SPANS, starts, sizes, &picks);
+        rom_scan_picks(level, &items, &picks, tables + q, list);
+        finish("scan_picks", list, 0);
+        const rom_opening openings[2] = {{all_blocks, 3, 0, 70, 1, -INFINITY}, {all_blocks, 2, 5, 20, 0, 9}};
+        rom_pick_blocks(level, openings, 2, tables + q, 60, &picks);
+        same("pick_blocks", (double)picks.n);
+        for (int64_t i = 0; i < picks.n; i++)
+            same("pick_blocks", picks.blocks[i]);
     }
+    rom_mover movers[N_BLOCKS * N_BLOCKS] = {{0, 0}};
+    if (16 * code_bytes <= ROM_LOOKUP_RUN) rom_find_movers(level, all_blocks, N_BLOCKS, tables, movers);
+    for (int i = 0; i < N_BLOCKS * N_BLOCKS; i++)
+        same("find_movers", 16 * (double)movers[i].gain + movers[i].lane);
     for (int s = 0; s < N_SPANS; s++)
         rom_visit_span(level, &spans[s], places(PADDED(sizes[s], 16), 1 << 30), visitors, N_VISITORS);
     for (int q = 0; q < N_VISITORS; q++)

@@ -60,8 +60,8 @@ ROM_STEP void AT(rom_score_as)(int format, int weighted, const rom_store *store,
                                const uint32_t *rows, int64_t n, double *scores) {
     const int64_t width = store->width;
     const int64_t stride = store->codes.stride;
-    /* Rows are fetched about 1 KB ahead, and their pages touched 8 rows before that. */
-    const int64_t ahead = 2 + 1024 / (stride + 64);
+    /* Rows are fetched well ahead, and their pages touched 8 rows before that. */
+    const int64_t ahead = 2 + ROM_SCATTERED_AHEAD / (stride + 64);
     const int64_t far = ahead + 8;
     const int bytes = format < ROM_INT8       ? 32
                       : format == ROM_INT8    ? 64

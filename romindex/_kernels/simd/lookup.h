@@ -28,25 +28,6 @@ typedef struct {
     float base;
 } rom_span;
 
-/* A place in a walk through spans. */
-typedef struct {
-    const rom_span *span;
-    const char *block;
-    int64_t left; /* rows of the span, from this block on; none at the end of the walk */
-} rom_cursor;
-
-/* Goes to the next block, of every `step`-th span. At the end it stays on the last. */
-ROM_INLINE void rom_advance(rom_cursor *at, const rom_span *end, int64_t block_bytes, int step) {
-    at->left -= 16;
-    if (at->left > 0)
-        at->block += block_bytes;
-    else if (end - at->span > step) {
-        at->span += step;
-        at->block = at->span->blocks;
-        at->left = at->span->n_rows;
-    }
-}
-
 /* One query's turn at a cell. */
 typedef struct {
     const rom_tables *tables;
@@ -54,8 +35,7 @@ typedef struct {
     float base;
 } rom_visitor;
 
-#define ROM_LOOKUP_AHEAD 2048 /* bytes: far enough ahead to hide a read from memory */
-#define ROM_LOOKUP_WIDE 768   /* bytes of a block from which a scan mostly waits for memory */
+#define ROM_LOOKUP_AHEAD 2048 /* bytes: the hardware fetches the rest of a long run by itself */
 #define ROM_LOOKUP_RUN 16384  /* bytes of a block whose sums fit 16 bits: 256 means of at most 255 */
 #define ROM_SHARERS 4         /* queries that share the unpacking of a block */
 #define ROM_EACH_QUERY  \
@@ -105,7 +85,6 @@ ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) 
 #include "each_level.h"
 
 #define rom_make_tables(level, ...) ROM_DISPATCH(level, rom_make_tables, __VA_ARGS__)
-#define rom_scan_spans(level, ...) ROM_DISPATCH(level, rom_scan_spans, __VA_ARGS__)
 #define rom_visit_span(level, ...) ROM_DISPATCH(level, rom_visit_span, __VA_ARGS__)
 #define rom_encode_residual(level, ...) ROM_DISPATCH(level, rom_encode_residual, __VA_ARGS__)
 

@@ -88,49 +88,6 @@ ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const 
         AT(rom_offer)(terms[q].list, scores[q], valid, names);
 }
 
-/* Two walks take the even and the odd spans in turn. Memory serves two streams more quickly than one, but the
- * cut falls more slowly. */
-ROM_STEP void AT(rom_scan_spans_of)(int64_t size, int n_walks, const rom_span *spans, int64_t n_spans,
-                                    const rom_tables *tables, rom_shortlist *list) {
-    const int64_t block_bytes = size + 64; /* codes, then 16 words of factors */
-    const uint8_t *entries = tables->entries;
-    const rom_span *end = spans + n_spans;
-    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
-    rom_cursor now[2], ahead[2];
-    for (int side = 0; side < n_walks; side++) {
-        const rom_span *first = spans + side;
-        now[side] = ahead[side] = (rom_cursor){first, first->blocks, first->n_rows};
-        for (int64_t lead = 0; lead < ROM_LOOKUP_AHEAD; lead += block_bytes) {
-            for (int64_t j = 0; j < block_bytes; j += 64)
-                __builtin_prefetch(ahead[side].block + j);
-            rom_advance(ahead + side, end, block_bytes, n_walks);
-        }
-    }
-    while (now[0].left > 0 || now[n_walks - 1].left > 0) {
-        ROM_UNROLL_WHOLE(2)
-        for (int side = 0; side < n_walks; side++) {
-            const rom_cursor at = now[side];
-            if (at.left <= 0) continue;
-            terms.base = v_all(at.span->base);
-            AT(rom_offer_block)(1, at.block, size, &entries, &terms, ahead[side].block,
-                                rom_first_lanes(at.left),
-                                v_count_from(at.span->first_slot + (uint32_t)(at.span->n_rows - at.left)));
-            rom_advance(now + side, end, block_bytes, n_walks);
-            rom_advance(ahead + side, end, block_bytes, n_walks);
-        }
-    }
-}
-
-/* Offers the rows of spans, none of them empty, to one query. */
-ROM_FUNCTION void AT(rom_scan_spans)(const rom_span *spans, int64_t n_spans, const rom_tables *tables,
-                                     rom_shortlist *list) {
-    const int64_t size = 16 * tables->code_bytes;
-    if (n_spans > 1 && size >= ROM_LOOKUP_WIDE)
-        AT(rom_scan_spans_of)(size, 2, spans, n_spans, tables, list);
-    else if (n_spans)
-        ROM_WITH_SIZE(size, AT(rom_scan_spans_of), 1, spans, n_spans, tables, list);
-}
-
 ROM_STEP void AT(rom_visit_span_of)(int64_t size, int n, const rom_span *span, const uint32_t *rows,
                                     const rom_visitor *visitors) {
     const uint8_t *entries[ROM_SHARERS];

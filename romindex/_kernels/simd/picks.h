@@ -20,6 +20,10 @@ typedef struct {
 /* A pick is a block's number, and above that, how many of its slots are empty. */
 #define ROM_PICK_BITS 28
 
+ROM_INLINE uint32_t rom_last_pick(int64_t block, int64_t n_rows) {
+    return (uint32_t)block | (uint32_t)(-n_rows & 15) << ROM_PICK_BITS;
+}
+
 ROM_INLINE uint32_t rom_block_of(uint32_t pick) { return pick & ((1u << ROM_PICK_BITS) - 1); }
 
 typedef struct {
@@ -29,12 +33,10 @@ typedef struct {
     int64_t n;
 } rom_picks;
 
-#define ROM_PICKS_AHEAD \
-    3072 /* bytes: the hardware cannot foresee these reads, so more than ROM_LOOKUP_AHEAD */
-
 #define ROM_JOB "picks_job.h"
 #include "each_level.h"
 
+#define rom_pick_cells(level, ...) ROM_DISPATCH(level, rom_pick_cells, __VA_ARGS__)
 #define rom_pick_blocks(level, ...) ROM_DISPATCH(level, rom_pick_blocks, __VA_ARGS__)
 #define rom_thin_picks(level, ...) ROM_DISPATCH(level, rom_thin_picks, __VA_ARGS__)
 #define rom_score_span(level, ...) ROM_DISPATCH(level, rom_score_span, __VA_ARGS__)

@@ -1,3 +1,22 @@
+/* Picks every block of these cells. Cell c has counts[c] rows, in the blocks from starts[c] on. */
+ROM_FUNCTION void AT(rom_pick_cells)(const uint32_t *cells, const float *bases, int64_t n_cells,
+                                     const uint32_t *starts, const uint32_t *counts, rom_picks *picks) {
+    uint32_t *blocks = picks->blocks;
+    int64_t n = 0;
+    for (int64_t c = 0; c < n_cells; c++) {
+        const int64_t n_rows = counts[cells[c]];
+        const int64_t n_blocks = (n_rows + 15) / 16;
+        const uint32_t start = starts[cells[c]];
+        for (int64_t first = 0; first < n_blocks; first += 16) {
+            v_store((float *)blocks + n + first, v_count_from(start + (uint32_t)first));
+            v_store(picks->bases + n + first, v_all(bases[c]));
+        }
+        n += n_blocks;
+        if (n_blocks) blocks[n - 1] = rom_last_pick(start + n_blocks - 1, n_rows);
+    }
+    picks->n = n;
+}
+
 ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int64_t n_cells,
                                      const rom_tables *tables, float cut, rom_picks *picks) {
     const uint8_t *entries = tables->entries;
@@ -5,21 +24,26 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
     uint32_t *blocks = picks->blocks;
     float *bases = picks->bases;
     float *kept_keys = picks->keys;
-    const int64_t lead = 1 + ROM_PICKS_AHEAD / 2 / (size + 64);
     int64_t n = 0;
+    int64_t n_asked = 0; /* cells whose summaries have been prefetched */
+    int64_t lead = 0;    /* the bytes of those that are still to be read */
     for (int64_t c = 0; c < n_cells; c++) {
         const rom_opening cell = cells[c];
         const int64_t n_blocks = (cell.n_rows + 15) / 16;
-        const char *ahead = cells[c + lead < n_cells ? c + lead : c].summaries;
+        for (; n_asked < n_cells && lead < ROM_SCATTERED_AHEAD; n_asked++) {
+            const int64_t bytes = (cells[n_asked].n_summaries + 15) / 16 * (size + 64);
+            rom_prefetch(cells[n_asked].summaries, bytes < ROM_SCATTERED_AHEAD ? bytes : ROM_SCATTERED_AHEAD);
+            lead += bytes;
+        }
+        lead -= (cell.n_summaries + 15) / 16 * (size + 64);
         terms.base = v_all(cell.base);
         for (int64_t first = 0; first < n_blocks; first += 16) {
-            const int64_t offset = first / 16 * (size + 64);
+            const char *summaries = cell.summaries + first / 16 * (size + 64);
             const unsigned known = first < cell.n_summaries ? rom_first_lanes(cell.n_summaries - first) : 0;
             unsigned mask = 0;
             if (known) {
                 lanes keys;
-                AT(rom_score_block)(1, cell.summaries + offset, size, &entries, &terms, ahead + offset,
-                                    &keys);
+                AT(rom_score_block)(1, summaries, size, &entries, &terms, summaries, &keys);
                 mask = known & v_less(v_all(cell.floor), keys) & v_at_most(keys, v_all(cut));
                 v_keep(kept_keys + n, keys, mask);
             }
@@ -78,7 +102,7 @@ ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, con
     const float *bases = picks->bases;
     const uint8_t *entries = tables->entries;
     const int64_t n = picks->n;
-    const int64_t lead = 1 + ROM_PICKS_AHEAD / (size + 64);
+    const int64_t lead = 1 + ROM_SCATTERED_AHEAD / (size + 64);
     AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
     for (int64_t i = 0; i < lead && i < n; i++)
         rom_prefetch(rom_item(&items, rom_block_of(picked[i])), size + 64);

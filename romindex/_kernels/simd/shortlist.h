@@ -20,7 +20,7 @@ typedef struct {
 
 typedef struct {
     float *scores;
-    uint32_t *slots; /* both hold rom_shortlist_room(want) items */
+    uint32_t *slots; /* both hold rom_shortlist_room items */
     int64_t n, want, limit;
     int64_t n_filtered; /* the leading items that the filter has passed */
     float floor, cut;   /* only scores from the one to the other are taken */
@@ -29,15 +29,18 @@ typedef struct {
     const rom_growing *rows; /* the row in each slot, by blocks of 16; NULL where a slot is its row */
 } rom_shortlist;
 
-/* Three times `want` makes shrinking rare, and 96 more keeps it rare for the shortest lists. */
-ROM_INLINE int64_t rom_shortlist_room(int64_t want) { return 3 * want + 96; }
+/* Three times `want` makes shrinking rare, and a `spare` of 64 keeps it rare for the shortest lists. A list
+ * that has the cache to itself gains by more: one long shrink is quicker than several short ones. The last 32
+ * places are for an offer of 16 past the limit, and 16 of padding. */
+enum { ROM_LITTLE_SPARE = 64, ROM_MUCH_SPARE = 640 };
 
-ROM_INLINE void rom_shortlist_start(rom_shortlist *list, int64_t want, rom_filter filter,
+ROM_INLINE int64_t rom_shortlist_room(int64_t want, int64_t spare) { return 3 * want + spare + 32; }
+
+ROM_INLINE void rom_shortlist_start(rom_shortlist *list, int64_t want, int64_t spare, rom_filter filter,
                                     const rom_growing *rows) {
     list->n = list->n_filtered = 0;
-    /* The last 32 places are for an offer of 16 past the limit, and 16 of padding. */
     list->want = want;
-    list->limit = rom_shortlist_room(want) - 32;
+    list->limit = rom_shortlist_room(want, spare) - 32;
     list->floor = -INFINITY;
     list->cut = FLT_MAX;
     list->last_tie = UINT32_MAX;
@@ -163,10 +166,10 @@ static void rom_sort_places(const float *scores, int64_t n, int64_t *order) {
 #define ROM_JOB "shortlist_job.h"
 #include "each_level.h"
 
-#define rom_shortlist_finish(level, ...) ROM_DISPATCH(level, rom_shortlist_finish, __VA_ARGS__)
 #define rom_shortlist_close(level, ...) ROM_DISPATCH(level, rom_shortlist_close, __VA_ARGS__)
 #define rom_take_lowest(level, ...) ROM_DISPATCH(level, rom_take_lowest, __VA_ARGS__)
 #define rom_offer_dots(level, ...) ROM_DISPATCH(level, rom_offer_dots, __VA_ARGS__)
+#define rom_count_at_most(level, ...) ROM_DISPATCH(level, rom_count_at_most, __VA_ARGS__)
 #define rom_find_cut(level, ...) ROM_DISPATCH(level, rom_find_cut, __VA_ARGS__)
 #define rom_order(level, ...) ROM_DISPATCH(level, rom_order, __VA_ARGS__)
 

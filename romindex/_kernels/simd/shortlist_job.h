@@ -1,7 +1,23 @@
-/* `scores` is padded with infinity to a multiple of 16. */
-ROM_STEP int64_t AT(rom_count_at_most)(const float *scores, int64_t n, float cut) {
+/* `scores` is padded with infinity to a multiple of 16. Long lists are counted lane by lane, which takes a
+ * third of the instructions, and then some more to sum the lanes. */
+ROM_FUNCTION int64_t AT(rom_count_at_most)(const float *scores, int64_t n, float cut) {
+    typedef float floats __attribute__((vector_size(4 * ROM_REGISTER_LANES), aligned(4)));
+    typedef uint32_t words __attribute__((vector_size(4 * ROM_REGISTER_LANES)));
     int64_t count = 0;
-    for (int64_t i = 0; i < n; i += 16)
+    int64_t i = 0;
+    if (n > 128) {
+        words counts = {0};
+        for (; i + 64 <= n; i += 64) {
+            ROM_UNROLL(16)
+            for (int j = 0; j < 64; j += ROM_REGISTER_LANES)
+                counts -= (words)(*(const floats *)(scores + i + j) <= cut);
+        }
+        uint32_t total = 0;
+        for (int j = 0; j < ROM_REGISTER_LANES; j++)
+            total += counts[j];
+        count = total;
+    }
+    for (; i < n; i += 16)
         count += __builtin_popcount(v_at_most(v_load(scores + i), v_all(cut)));
     return count;
 }
@@ -127,17 +143,11 @@ ROM_FUNCTION void AT(rom_offer_dots)(rom_shortlist *list, const float *dots, con
                       rom_first_lanes(n - i), v_count_from(first + (uint32_t)i));
 }
 
-/* Leaves the best `want` items, with the scores padded with infinity. */
-ROM_FUNCTION void AT(rom_shortlist_close)(rom_shortlist *list) {
+/* Leaves the best `want` items, or up to `most`, with the scores padded with infinity. */
+ROM_FUNCTION void AT(rom_shortlist_close)(rom_shortlist *list, int64_t most) {
     AT(rom_apply_filter)(list);
-    if (list->n > list->want) AT(rom_shrink)(list, list->want);
+    if (list->n > most) AT(rom_shrink)(list, most);
     v_store(list->scores + list->n, v_all(INFINITY));
-}
-
-/* Closes the list, and puts rows in place of its slots. */
-ROM_FUNCTION void AT(rom_shortlist_finish)(rom_shortlist *list) {
-    AT(rom_shortlist_close)(list);
-    rom_name_rows(list);
 }
 
 /* Moves the items at or under the cut out of a closed list, as rows, and returns how many they are. `rows`
@@ -159,6 +169,7 @@ ROM_FUNCTION int64_t AT(rom_take_lowest)(rom_shortlist *list, float cut, uint32_
         n_left += __builtin_popcount(valid ^ taken);
     }
     list->n = n_left;
+    v_store(list->scores + n_left, v_all(INFINITY));
     for (int64_t i = 0; i < n_taken; i++)
         rows[i] = rom_row_in(list, rows[i]);
     return n_taken;
