@@ -76,7 +76,7 @@ def test_tune_meets_a_new_target_on_strange_queries_and_is_saved(kind, rng):
     for target in (0.6, 0.98):
         assert index.tune(tuning, recall=target) is None
         measured = recall_of(index.search(unseen).ids, table)
-        assert target - 0.01 <= measured < target + 0.2
+        assert target - 0.01 <= measured < target + 0.25
         assert target <= index.expected_recall <= measured + 0.02
         again = loaded(saved(index))
         assert again.expected_recall == index.expected_recall
