@@ -29,6 +29,7 @@ _NEWEST_QUERIES, _UNSEEN_QUERIES = 6, 16
 _QUERIES_PER_TURNOVER = 512
 _FITTED_QUERIES = 96  # they measure a recall of 0.95 to about 0.01
 _MOST_QUERIES = 256  # after drift, where they are cheap: they can also judge k = 1
+_SURE_ERRORS = 0.3  # that they must pass by: the first margin to pass has mostly been lucky
 _HIGH_RECALL = 0.99  # the highest target that the promise covers
 _SCANNED_QUERIES = 48  # they share one pass over the store
 _MOST_SCANNED = 1 << 23  # values; up to here a scan costs little more than the wider search
@@ -98,13 +99,16 @@ def _draw_rows(state: State, n_last: int, rng: np.random.Generator) -> Array:
 def _fit_margin(state: State, truth: GroundTruth, least: float, recall: float, workers: Workers) -> State:
     """With the narrowest extra margin, from `least` on, that gives these queries this recall."""
 
+    # One neighbour each tells little. Of few queries only a clear shortfall counts; many must clearly pass.
+    targets, errors = [state.options.recall], -1.0
+    if len(truth.own) > _FITTED_QUERIES:
+        targets, errors = [state.options.recall, _HIGH_RECALL], _SURE_ERRORS
+
     def serves_one(target: float) -> bool:
-        """One neighbour each tells little, so only a clear shortfall counts."""
         least = target - (state.options.recall - recall)
         found = _search(state, truth, 1, workers, target).recalls
-        return bool(found.mean() >= least - np.sqrt(max(least * (1 - least), 0) / len(found)))
+        return bool(found.mean() >= least + errors * np.sqrt(max(least * (1 - least), 0) / len(found)))
 
-    targets = [state.options.recall, _HIGH_RECALL][: 1 + (len(truth.own) > _FITTED_QUERIES)]
     for margin in (each for each in _MARGINS if each >= least):
         if margin != state.calibration.extra_margin:
             state = replace(state, calibration=replace(state.calibration, extra_margin=margin))
