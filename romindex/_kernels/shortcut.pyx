@@ -13,7 +13,7 @@ cdef object new_tuple = getattr(tuple, "__new__")
 
 cdef enum:
     MOST_REMEMBERED = 256
-    FIRST_BYTES = 1280  # of a query are fetched while its answer is allocated: all that can be awaited
+    FIRST_BYTES = 4096  # of a query are fetched while its answer is allocated
 
 
 cdef class Remembered:
