@@ -35,7 +35,7 @@ _LEAST_CHECKED = 256  # changes
 _MOST_REMOVED = 0.3  # with a full log, a file then stays under twice the size of a new one
 
 _REVIEW_SPAN = 0.25  # of the rows: the changes over which a review is spread
-_LEAST_SPAN = 4000
+_LEAST_SPAN = 8000  # a small index is hardly quicker to review
 _URGENCY = 4  # times as fast, while searches are slow for the lack of it
 _REVIEW_STEPS = 240  # about the most that one has; a longer one does the rest at its end
 
