@@ -59,6 +59,22 @@ def test_every_process_gets_the_writer_s_cells_however_many_records_it_reads_at_
         assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
 
 
+def test_a_cell_that_is_made_again_just_where_it_was_logs_the_entries_that_it_lost(tmp_path):
+    """A pile of copies does so the second time."""
+    path, rows = tmp_path / "a.rom", np.repeat(np.rint(8 * ROWS[:10]), 600, axis=0)
+    romindex.build(rows, kind="cells", spill=0, n_cells=10, path=path)
+    with romindex.open(path) as index:
+        index.remove(range(400))
+        index.remove(range(440, 760))
+        content = path.read_bytes()
+        changes = records.join_records(
+            content[header.read_commit(content[: header.HEADER_BYTES]).log_start :]
+        )
+        assert len(changes["finder"]["dropped"])
+        found, wanted = (each._state.finder.lists for each in (romindex.load(path), index))
+        assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_forged_log_is_refused_or_harmless(tmp_path):
     def list_arrays(tree):
