@@ -35,7 +35,7 @@ _LEAST_CHECKED = 256  # changes
 _MOST_REMOVED = 0.3  # with a full log, a file then stays under twice the size of a new one
 
 _REVIEW_SPAN = 0.25  # of the rows: the changes over which a review is spread
-_LEAST_SPAN = 8000  # a small index is hardly quicker to review
+_LEAST_SPAN = 8000  # or all the rows, if they are fewer: a small index is hardly quicker to review
 _URGENCY = 4  # times as fast, while searches are slow for the lack of it
 _REVIEW_STEPS = 240  # about the most that one has; a longer one does the rest at its end
 
@@ -114,7 +114,7 @@ def _go_on_reviewing(
         quiet = Workers(workers.threads, folder=workers.folder)  # it outlives this update's progress bar
         running = Review(state, review(state, quiet), max(worn, start))
     is_urgent = running.state.calibration.extra_margin >= COSTLY_MARGIN
-    end = start + max(_REVIEW_SPAN * start, _LEAST_SPAN) / (_URGENCY if is_urgent else 1)
+    end = start + max(_REVIEW_SPAN * start, min(start, _LEAST_SPAN)) / (_URGENCY if is_urgent else 1)
     if wear >= end:
         running.credit = math.inf
     elif wear > running.wear:
