@@ -20,6 +20,7 @@ EXHAUSTIVE_MARGIN = 8.0  # as an extra margin, gives up the stopping rules
 _MOST_ASKED = 0.995  # of the finder, on account of what the store loses
 _PROBE_GROWTH = 0.7  # past the largest k measured, the cells needed grow about as this power of k
 _AGEING = 0.15  # with e times the rows, more rivals lie just behind the k-th: margins need this much more
+_ROW_GROWTH = 0.5  # and the rows to rescore grow by at most about this power
 _REACH_PER_MARGIN = (
     3.0  # along a ladder, the logarithm of the reach grows about this much faster than a margin
 )
@@ -107,8 +108,8 @@ class Calibration:
         rung = rung._replace(
             reach=rung.reach * math.exp(_REACH_PER_MARGIN * extra),
             miss_budget=rung.miss_budget if rung.miss_budget > OFF / 2 else rung.miss_budget / growth,
-            size=rung.size * growth,
-            least_rescored=rung.least_rescored * growth,
+            size=rung.size * growth**_ROW_GROWTH,
+            least_rescored=rung.least_rescored * growth**_ROW_GROWTH,
             cell_margin=rung.cell_margin + extra,
             row_margin=rung.row_margin + extra,
         )
