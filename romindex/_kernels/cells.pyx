@@ -44,7 +44,7 @@ from .plan cimport Plan
 from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, score_to_beat, spend
 from .rescoring cimport leaves_out
 from .router cimport ListsView, Route, RouterView
-from .scanning cimport scan_alone, visit_by_cell
+from .scanning cimport scan_round
 from .space cimport SpaceView
 
 # The share of a cell's rows that lie z deviations under its mean is taken as exp(-TAIL z). That is a normal
@@ -63,7 +63,6 @@ cdef double RELIEF = 0.5, MOST_RELIEF = 1.25, TELLING_K = 10
 cdef double NEAR_CUT = 0.15
 
 cdef enum:
-    LEAST_BATCH = 8  # fewer queries share too few cells to be worth sorting by cell
     SAMPLE_CELLS = 4  # are sampled, lest one odd cell decide
     CELL_SAMPLE = 32  # rows of each: together they fix a deviation to 6%
 
@@ -346,18 +345,12 @@ cdef class CellScan(FinderView):
         return 0
 
     cdef int scan(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
-        cdef int64_t i, n_visits = 0
-        cdef Walk* walk
+        cdef int64_t i
         cdef rom_arena scratch
-        for i in range(n if job.settings.block_share >= 1 else 0):
-            walk = <Walk*>queries[i].walk
-            n_visits += walk.stop - walk.start
-        if n >= LEAST_BATCH and 4 * n_visits > self.n_cells and not self.router.local:
-            return visit_by_cell(self, queries, n, n_visits, job, arena)
         rom_arena_open(&scratch)
         try:
             for i in range(n):
-                scan_alone(self, queries[i], job, &scratch)
+                scan_round(self, queries[i], job, &scratch)
                 rom_arena_close(&scratch)
         finally:
             rom_arena_close(&scratch)

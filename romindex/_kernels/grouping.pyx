@@ -11,7 +11,6 @@ from libc.string cimport memcpy
 
 from . cimport cpu
 from .native cimport (
-    ROM_LOOKUP_RUN,
     rom_arena,
     rom_arena_close,
     rom_arena_open,
@@ -118,7 +117,7 @@ cdef int group_cell(ListsView lists, int64_t cell, int64_t n, int64_t least,
             place, rows[i] = <uint32_t>entry, entry >> 32
             rom_copy_lane(copies + place // 16 * stride, place % 16, blocks + i // 16 * stride, i % 16,
                           lists.code_bytes)
-        if n >= least and 16 * lists.code_bytes <= ROM_LOOKUP_RUN:
+        if n >= least:
             swap_entries(&run, blocks + first // 16 * stride, rows + first, order, size // 16)
         first += size
     return 0

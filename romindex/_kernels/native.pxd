@@ -109,23 +109,14 @@ cdef extern from "simd/hamming_pairs.h" nogil:
                              const uint8_t* tables, void* scratch)
 
 cdef extern from "simd/lookup.h" nogil:
-    enum:
-        ROM_LOOKUP_RUN
     ctypedef struct rom_tables:
         uint8_t* entries
         int64_t code_bytes
     ctypedef struct rom_span:
         const char* blocks
         int64_t n_rows
-        uint32_t first_slot
-        float base
-    ctypedef struct rom_visitor:
-        const rom_tables* tables
-        rom_shortlist* list
         float base
     void rom_make_tables(int level, const float* query, rom_tables* tables)
-    void rom_visit_span(int level, const rom_span* span, const uint32_t* rows, const rom_visitor* visitors,
-                        int64_t n_visitors)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
                              float extra, bint local, char* block, int lane)
 

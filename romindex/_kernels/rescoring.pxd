@@ -40,7 +40,7 @@ from .store cimport score_rows
 cdef enum:
     LEAST_SAMPLE = 12  # rows rescored before their errors are trusted: they then fix the spread to 20%
     TOUCHED_ROWS = 24  # are asked for before their repeats are dropped, which then takes no time of its own
-    LEAST_PLACES = 512  # of the table of seen rows: clearing them costs less than a few collisions
+    LEAST_PLACES = 256  # of the table of seen rows: clearing them costs less than a few collisions
     PIECE = 4096  # items handled between two chances to hear Ctrl-C
     COUNTED_SPARE = 21  # so many rows too many are quicker to put in order than to cut off
     SPARE = 2  # a cut may pass this many more than it must, which takes fewer rounds to find

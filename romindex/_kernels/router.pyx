@@ -59,8 +59,7 @@ cdef class ListsView:
         self.starts, self.counts, self.code_bytes = &starts[0], &counts[0], self.blocks.stride // 16 - 4
 
     cdef rom_span span(self, uint32_t cell, float base) noexcept nogil:
-        cdef uint32_t start = self.starts[cell]
-        return rom_span(rom_item(&self.blocks, start), self.counts[cell], 16 * start, base)
+        return rom_span(rom_item(&self.blocks, self.starts[cell]), self.counts[cell], base)
 
 
 cdef class RouterView:

@@ -1,8 +1,7 @@
-# Reads the codes that a round of cells.pyx has planned: for one query, or cell by cell for many.
+# Reads the codes that a round of cells.pyx has planned.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
-from libc.string cimport memset
 
 from . cimport cpu
 from .cells cimport CellScan, Walk
@@ -15,10 +14,7 @@ from .native cimport (
     rom_pick_blocks,
     rom_picks,
     rom_scan_picks,
-    rom_span,
     rom_thin_picks,
-    rom_visit_span,
-    rom_visitor,
     take,
 )
 from .query cimport Job, Query, spend
@@ -29,7 +25,7 @@ cdef enum:
     OPENING_WORK = 128  # a cell's bookkeeping costs as much as reading this many bytes
 
 
-cdef inline int scan_alone(CellScan finder, Query* query, Job* job, rom_arena* arena) except -1 nogil:
+cdef inline int scan_round(CellScan finder, Query* query, Job* job, rom_arena* arena) except -1 nogil:
     cdef Walk* walk = <Walk*>query.walk
     cdef Route part = Route(&walk.route.cells[walk.start], &walk.route.keys[walk.start],
                             walk.stop - walk.start)
@@ -86,35 +82,3 @@ cdef inline rom_opening open_cell(CellScan finder, const Walk* walk, int64_t pla
         rom_item(&finder.summaries.blocks, finder.summaries.starts[cell]),
         (grouped + 15) // 16 if place >= WHOLE_CELLS else 0, finder.lists.starts[cell], n_rows,
         walk.route.keys[place], walk.floor if place < walk.start else -INFINITY)
-
-
-cdef inline int visit_by_cell(CellScan finder, Query** queries, int64_t n, int64_t n_visits, Job* job,
-                              rom_arena* arena) except -1 nogil:
-    """Reads each cell once for all the queries that probe it. Shortlists do not depend on the order."""
-    cdef int64_t* ends = <int64_t*>take(arena, 8 * (finder.n_cells + 1))
-    cdef rom_visitor* visitors = <rom_visitor*>take(arena, n_visits * sizeof(rom_visitor))
-    cdef int64_t i, j, cell, start = 0
-    cdef Walk* walk
-    cdef rom_span span
-    cdef const uint32_t* rows
-    memset(ends, 0, 8 * (finder.n_cells + 1))
-    for i in range(n):
-        walk = <Walk*>queries[i].walk
-        for j in range(walk.start, walk.stop):
-            ends[walk.route.cells[j] + 1] += 1
-    for cell in range(finder.n_cells):
-        ends[cell + 1] += ends[cell]
-    for i in range(n):
-        walk = <Walk*>queries[i].walk
-        queries[i].shortlist.rows = NULL  # it will be offered rows, not slots
-        for j in range(walk.start, walk.stop):
-            cell = walk.route.cells[j]
-            visitors[ends[cell]] = rom_visitor(&walk.tables, &queries[i].shortlist, walk.route.keys[j])
-            ends[cell] += 1
-    for cell in range(finder.n_cells):
-        span = finder.lists.span(cell, 0)
-        rows = <const uint32_t*>rom_item(&finder.lists.rows, span.first_slot // 16)
-        rom_visit_span(cpu.level, &span, rows, visitors + start, ends[cell] - start)
-        spend(job, (ends[cell] - start) * span.n_rows * finder.lists.code_bytes)
-        start = ends[cell]
-    return 0

@@ -237,8 +237,8 @@ cdef class Searcher:
                 self.space.scale_estimates(query)
             unfinished[n_open] = query
             n_open += not query.is_zero
-        # Queries that skip blocks have few in common. They go one by one, near ones in turn, for the cache.
-        for _round in range(SHARED_ROUNDS if job.settings.block_share >= 1 else 0):
+        # Queries share the passes of a full scan. In cells they go one by one, near ones in turn.
+        for _round in range(SHARED_ROUNDS if self.finder.n_cells == 1 else 0):
             if n_open:
                 n_open = self.run_round(unfinished, n_open, job, arena)
         if n_open > 1:

@@ -330,52 +330,39 @@ static rom_tables *new_tables(int64_t code_bytes, int extreme) {
 }
 
 static void run_lookup(int64_t n_words) {
-    enum { N_SPANS = 4, N_BLOCKS = 7, N_VISITORS = 7 };
+    enum { N_CELLS = 4, N_BLOCKS = 7 };
     const int64_t code_bytes = 4 * n_words;
     const int64_t block_bytes = 16 * code_bytes + 64;
-    const uint32_t cells[N_SPANS] = {2, 0, 3, 1};
-    const uint32_t starts[N_SPANS] = {0, 2, 3, 6};
-    const uint32_t sizes[N_SPANS] = {17, 1, 47, 16};
-    const float bases[N_SPANS] = {2, 0, 3, 1};
-    char *all_blocks = NEW(char, (N_BLOCKS * block_bytes));
-    const rom_growing items = {all_blocks, all_blocks + 3 * block_bytes, 3, block_bytes};
-    rom_picks picks = {NEW(uint32_t, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), 0};
-    rom_tables tables[N_VISITORS];
-    rom_span spans[N_SPANS];
-    rom_visitor visitors[N_VISITORS];
-    for (int s = 0; s < N_SPANS; s++) {
-        char *blocks = all_blocks + starts[s] * block_bytes;
-        for (int64_t row = 0; row < PADDED(sizes[s], 16); row++) {
-            uint32_t word = rom_round_half((float)draw(100)) | rom_round_half(draw(2) ? -1.0f : 0.5f) >> 16;
-            memcpy(blocks + row / 16 * block_bytes + 16 * code_bytes + row % 16 * 4, &word, 4);
-        }
-        for (int64_t j = 0; j < code_bytes; j++)
-            blocks[16 * j] = (char)255; /* the largest sum there is */
-        spans[s] = (rom_span){blocks, sizes[s], 64 * (uint32_t)s, (float)s};
+    const uint32_t cells[N_CELLS] = {2, 0, 3, 1};
+    const uint32_t starts[N_CELLS] = {0, 2, 3, 6};
+    const uint32_t sizes[N_CELLS] = {17, 1, 47, 16};
+    const float bases[N_CELLS] = {2, 0, 3, 1};
+    char *blocks = NEW(char, (N_BLOCKS * block_bytes));
+    for (int row = 0; row < 16 * N_BLOCKS; row++) {
+        uint32_t word = rom_round_half((float)draw(100)) | rom_round_half(draw(2) ? -1.0f : 0.5f) >> 16;
+        memcpy(blocks + row / 16 * block_bytes + 16 * code_bytes + row % 16 * 4, &word, 4);
     }
-    for (int q = 0; q < N_VISITORS; q++) {
-        visitors[q].tables = new_tables(code_bytes, q % 3 == 0);
-        visitors[q].base = (float)q;
-        visitors[q].list = plain_list(q == 2 ? 3 : 100);
+    for (int64_t j = 0; j < code_bytes; j++)
+        blocks[16 * j] = (char)255; /* the largest sum there is */
+    const rom_growing items = {blocks, blocks + 3 * block_bytes, 3, block_bytes};
+    const rom_opening openings[2] = {{blocks, 3, 0, 70, 1, -INFINITY}, {blocks, 2, 5, 20, 0, 9}};
+    rom_picks picks = {NEW(uint32_t, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), 0};
+    rom_tables tables[N_BLOCKS];
+    for (int q = 0; q < N_BLOCKS; q++) {
+        tables[q] = *new_tables(code_bytes, q % 3 == 0);
         rom_shortlist *list = plain_list(q == 2 ? 3 : 100);
-        tables[q] = *visitors[q].tables;
-        rom_pick_cells(level, cells, bases, N_SPANS, starts, sizes, &picks);
+        rom_pick_cells(level, cells, bases, N_CELLS, starts, sizes, &picks);
         rom_scan_picks(level, &items, &picks, tables + q, list);
         finish("scan_picks", list, 0);
-        const rom_opening openings[2] = {{all_blocks, 3, 0, 70, 1, -INFINITY}, {all_blocks, 2, 5, 20, 0, 9}};
         rom_pick_blocks(level, openings, 2, tables + q, 60, &picks);
         same("pick_blocks", (double)picks.n);
         for (int64_t i = 0; i < picks.n; i++)
             same("pick_blocks", picks.blocks[i]);
     }
-    rom_mover movers[N_BLOCKS * N_BLOCKS] = {{0, 0}};
-    if (16 * code_bytes <= ROM_LOOKUP_RUN) rom_find_movers(level, all_blocks, N_BLOCKS, tables, movers);
+    rom_mover movers[N_BLOCKS * N_BLOCKS];
+    rom_find_movers(level, blocks, N_BLOCKS, tables, movers);
     for (int i = 0; i < N_BLOCKS * N_BLOCKS; i++)
         same("find_movers", 16 * (double)movers[i].gain + movers[i].lane);
-    for (int s = 0; s < N_SPANS; s++)
-        rom_visit_span(level, &spans[s], places(PADDED(sizes[s], 16), 1 << 30), visitors, N_VISITORS);
-    for (int q = 0; q < N_VISITORS; q++)
-        finish("visit_span", visitors[q].list, 0);
 
     char *block = NEW(char, block_bytes);
     for (int lane = 0; lane < 16; lane++) {

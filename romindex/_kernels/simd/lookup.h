@@ -24,23 +24,10 @@ typedef struct {
 typedef struct {
     const char *blocks;
     int64_t n_rows;
-    uint32_t first_slot;
     float base;
 } rom_span;
 
-/* One query's turn at a cell. */
-typedef struct {
-    const rom_tables *tables;
-    rom_shortlist *list;
-    float base;
-} rom_visitor;
-
-#define ROM_LOOKUP_AHEAD 2048 /* bytes: the hardware fetches the rest of a long run by itself */
-#define ROM_LOOKUP_RUN 16384  /* bytes of a block whose sums fit 16 bits: 256 means of at most 255 */
-#define ROM_SHARERS 4         /* queries that share the unpacking of a block */
-#define ROM_EACH_QUERY  \
-    ROM_UNROLL_WHOLE(4) \
-    for (int q = 0; q < n; q++)
+#define ROM_LOOKUP_RUN 16384 /* bytes of a block whose sums fit 16 bits: 256 means of at most 255 */
 
 /* 128-bit codes get loops of their own, without the bookkeeping: 16 rows of 16 bytes. */
 #define ROM_WITH_SIZE(size, job, ...) \
@@ -71,8 +58,8 @@ ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) 
         step(j, to - j);                       \
     }
 
-/* rom_look_up_LEVEL(n, codes, entries, from, to, ahead, sums): for each of n queries, each row's sum of
- * means over bytes from:to of a block. */
+/* rom_look_up_LEVEL(codes, entries, from, to, ahead): each row's sum of means over bytes from:to of a block.
+ */
 #include "lookup_portable.h"
 #if defined(ROM_X86)
 #include "lookup_avx2.h"
@@ -85,7 +72,6 @@ ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) 
 #include "each_level.h"
 
 #define rom_make_tables(level, ...) ROM_DISPATCH(level, rom_make_tables, __VA_ARGS__)
-#define rom_visit_span(level, ...) ROM_DISPATCH(level, rom_visit_span, __VA_ARGS__)
 #define rom_encode_residual(level, ...) ROM_DISPATCH(level, rom_encode_residual, __VA_ARGS__)
 
 #endif

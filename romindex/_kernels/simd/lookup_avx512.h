@@ -20,16 +20,11 @@ ROM_INLINE ROM_AVX512 __m512i rom_four_lines_avx512(const char *codes, const uin
                                 _mm512_set1_epi8(1));
 }
 
-ROM_INLINE ROM_AVX512 void rom_look_up_avx512(int n, const char *codes, const uint8_t *const *entries,
-                                              int64_t from, int64_t to, const char *ahead,
-                                              lanes_avx512 *sums) {
-    __m512i words[ROM_SHARERS];
-    ROM_EACH_QUERY
-        words[q] = _mm512_setzero_si512();
-#define STEP(j, size) \
-    ROM_EACH_QUERY words[q] = _mm512_add_epi16(words[q], rom_four_lines_avx512(codes, entries[q], j, size))
+ROM_INLINE ROM_AVX512 lanes_avx512 rom_look_up_avx512(const char *codes, const uint8_t *entries, int64_t from,
+                                                      int64_t to, const char *ahead) {
+    __m512i words = _mm512_setzero_si512();
+#define STEP(j, size) words = _mm512_add_epi16(words, rom_four_lines_avx512(codes, entries, j, size))
     ROM_EACH_FOUR_LINES(STEP);
 #undef STEP
-    ROM_EACH_QUERY
-        sums[q] = _mm512_cvtepi32_ps(_mm512_madd_epi16(words[q], _mm512_set1_epi16(1)));
+    return _mm512_cvtepi32_ps(_mm512_madd_epi16(words, _mm512_set1_epi16(1)));
 }

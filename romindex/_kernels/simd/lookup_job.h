@@ -41,87 +41,35 @@ ROM_FUNCTION void AT(rom_make_tables)(const float *query, rom_tables *tables) {
         entries[i] ^= 128;
 }
 
-/* A visitor's constants, in variables of their own: or each would be loaded again after every offer. */
+/* A query's tables, in variables of their own: or each would be loaded again after every offer. */
 typedef struct {
-    lanes step, offset, base;
-    rom_shortlist *list;
+    lanes step, offset;
+    const uint8_t *entries;
 } AT(rom_terms);
 
-ROM_STEP AT(rom_terms) AT(rom_terms_of)(const rom_visitor *visitor) {
-    return (AT(rom_terms)){v_all(visitor->tables->step), v_all(visitor->tables->offset), v_all(visitor->base),
-                           visitor->list};
+ROM_STEP AT(rom_terms) AT(rom_terms_of)(const rom_tables *tables) {
+    return (AT(rom_terms)){v_all(tables->step), v_all(tables->offset), tables->entries};
 }
 
-/* The scores of the rows of one block, of `size` bytes of codes, for `n` visitors. */
-ROM_STEP void AT(rom_score_block)(int n, const char *block, int64_t size, const uint8_t *const *entries,
-                                  const AT(rom_terms) *terms, const char *ahead, lanes *scores) {
-    lanes sums[ROM_SHARERS], more[ROM_SHARERS];
-    AT(rom_look_up)(n, block, entries, 0, size < ROM_LOOKUP_RUN ? size : ROM_LOOKUP_RUN, ahead, sums);
-    for (int64_t j = ROM_LOOKUP_RUN; __builtin_expect(j < size, 0); j += ROM_LOOKUP_RUN) {
-        AT(rom_look_up)(n, block, entries, j, size < j + ROM_LOOKUP_RUN ? size : j + ROM_LOOKUP_RUN, ahead,
-                        more);
-        ROM_EACH_QUERY
-            sums[q] = v_add(sums[q], more[q]);
-    }
-#ifdef __clang__
-    /* Or Clang puts off a query's look-ups until the last is offered, and copies the tables meanwhile. */
-    ROM_EACH_QUERY
-        if (q) __asm__ volatile("" : "+m"(sums[q]));
-#endif
+/* The query's product with the signs of each row of one block, of `size` bytes of codes. */
+ROM_STEP lanes AT(rom_block_dots)(const char *block, int64_t size, const AT(rom_terms) *terms,
+                                  const char *ahead) {
+#define RUN(j) \
+    AT(rom_look_up)(block, terms->entries, j, size < j + ROM_LOOKUP_RUN ? size : j + ROM_LOOKUP_RUN, ahead)
+    lanes sums = RUN(0);
+    for (int64_t from = ROM_LOOKUP_RUN; __builtin_expect(from < size, 0); from += ROM_LOOKUP_RUN)
+        sums = v_add(sums, RUN(from));
+#undef RUN
+    return v_fma(sums, terms->step, terms->offset);
+}
+
+/* The scores of those rows. Meanwhile it fetches the block `ahead`. */
+ROM_STEP lanes AT(rom_score_block)(const char *block, int64_t size, const AT(rom_terms) *terms, lanes base,
+                                   const char *ahead) {
+    const lanes dots = AT(rom_block_dots)(block, size, terms, ahead);
     __builtin_prefetch(ahead + size);
-    lanes factors = v_load((const float *)(block + size));
-    lanes add = v_high_half(factors);
-    lanes mul = v_low_half(factors);
-    ROM_EACH_QUERY {
-        lanes dots = v_fma(sums[q], terms[q].step, terms[q].offset);
-        scores[q] = v_fma(mul, dots, v_add(add, terms[q].base));
-    }
-}
-
-/* Offers the `valid` rows of one block to `n` visitors. */
-ROM_STEP void AT(rom_offer_block)(int n, const char *block, int64_t size, const uint8_t *const *entries,
-                                  const AT(rom_terms) *terms, const char *ahead, unsigned valid,
-                                  lanes names) {
-    lanes scores[ROM_SHARERS];
-    AT(rom_score_block)(n, block, size, entries, terms, ahead, scores);
-    ROM_EACH_QUERY
-        AT(rom_offer)(terms[q].list, scores[q], valid, names);
-}
-
-ROM_STEP void AT(rom_visit_span_of)(int64_t size, int n, const rom_span *span, const uint32_t *rows,
-                                    const rom_visitor *visitors) {
-    const uint8_t *entries[ROM_SHARERS];
-    AT(rom_terms) terms[ROM_SHARERS];
-    ROM_EACH_QUERY {
-        entries[q] = visitors[q].tables->entries;
-        terms[q] = AT(rom_terms_of)(visitors + q);
-    }
-    const char *block = span->blocks;
-    for (int64_t left = span->n_rows; left > 0; left -= 16, rows += 16, block += size + 64) {
-        __builtin_prefetch(rows + 16 * 8); /* eight blocks ahead */
-        AT(rom_offer_block)(n, block, size, entries, terms, block + ROM_LOOKUP_AHEAD, rom_first_lanes(left),
-                            v_load((const float *)rows));
-    }
-}
-
-/* Offers one span to several queries. They share the cost of reading its `rows`, so they get those, not
- * slots. */
-ROM_FUNCTION void AT(rom_visit_span)(const rom_span *span, const uint32_t *rows, const rom_visitor *visitors,
-                                     int64_t n_visitors) {
-    for (int64_t i = 0, n; i < n_visitors; i += n) {
-        const int64_t size = 16 * visitors[i].tables->code_bytes;
-        n = n_visitors - i >= ROM_SHARERS ? ROM_SHARERS : n_visitors - i >= 2 ? 2 : 1;
-        for (int64_t next = i + n; next < i + n + ROM_SHARERS && next < n_visitors; next++) {
-            __builtin_prefetch(visitors[next].list);
-            __builtin_prefetch(visitors[next].tables);
-        }
-        if (n == ROM_SHARERS)
-            ROM_WITH_SIZE(size, AT(rom_visit_span_of), ROM_SHARERS, span, rows, visitors + i);
-        else if (n == 2)
-            ROM_WITH_SIZE(size, AT(rom_visit_span_of), 2, span, rows, visitors + i);
-        else
-            ROM_WITH_SIZE(size, AT(rom_visit_span_of), 1, span, rows, visitors + i);
-    }
+    const lanes factors = v_load((const float *)(block + size));
+    return v_fma(v_low_half(factors), dots, v_add(v_high_half(factors), base));
 }
 
 /* Writes the code of point - centroid into one lane of a block, with RaBitQ's factors (Gao and Long, 2024).

@@ -20,10 +20,11 @@ static __attribute__((noinline, unused)) void rom_four_lines_portable(const char
 #undef LINE
 }
 
-ROM_INLINE void rom_look_up_portable(int n, const char *codes, const uint8_t *const *entries, int64_t from,
-                                     int64_t to, const char *ahead, lanes_portable *sums) {
-    memset(sums, 0, (size_t)n * sizeof *sums);
-#define STEP(j, size) ROM_EACH_QUERY rom_four_lines_portable(codes, entries[q], j, size, sums[q].at)
+ROM_INLINE lanes_portable rom_look_up_portable(const char *codes, const uint8_t *entries, int64_t from,
+                                               int64_t to, const char *ahead) {
+    lanes_portable sums = v_all_portable(0);
+#define STEP(j, size) rom_four_lines_portable(codes, entries, j, size, sums.at)
     ROM_EACH_FOUR_LINES(STEP);
 #undef STEP
+    return sums;
 }

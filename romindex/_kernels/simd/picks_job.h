@@ -19,8 +19,7 @@ ROM_FUNCTION void AT(rom_pick_cells)(const uint32_t *cells, const float *bases, 
 
 ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int64_t n_cells,
                                      const rom_tables *tables, float cut, rom_picks *picks) {
-    const uint8_t *entries = tables->entries;
-    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, NULL, 0});
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
     uint32_t *blocks = picks->blocks;
     float *bases = picks->bases;
     float *kept_keys = picks->keys;
@@ -36,21 +35,20 @@ ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int
             lead += bytes;
         }
         lead -= (cell.n_summaries + 15) / 16 * (size + 64);
-        terms.base = v_all(cell.base);
+        const lanes base = v_all(cell.base);
         for (int64_t first = 0; first < n_blocks; first += 16) {
             const char *summaries = cell.summaries + first / 16 * (size + 64);
             const unsigned known = first < cell.n_summaries ? rom_first_lanes(cell.n_summaries - first) : 0;
             unsigned mask = 0;
             if (known) {
-                lanes keys;
-                AT(rom_score_block)(1, summaries, size, &entries, &terms, summaries, &keys);
+                const lanes keys = AT(rom_score_block)(summaries, size, &terms, base, summaries);
                 mask = known & v_less(v_all(cell.floor), keys) & v_at_most(keys, v_all(cut));
                 v_keep(kept_keys + n, keys, mask);
             }
             v_store(kept_keys + n + __builtin_popcount(mask), v_all(-FLT_MAX));
             if (cell.floor == -INFINITY) mask |= rom_first_lanes(n_blocks - first) & ~known;
             v_keep((float *)blocks + n, v_count_from((uint32_t)(cell.first_block + first)), mask);
-            v_store(bases + n, terms.base);
+            v_store(bases + n, base);
             n += __builtin_popcount(mask);
         }
         if (n) /* a product, since a branch would go wrong half the time */
@@ -85,14 +83,10 @@ ROM_FUNCTION void AT(rom_thin_picks)(rom_picks *picks, float cut) {
 /* Writes the scores of a span's rows, by whole blocks. */
 ROM_FUNCTION void AT(rom_score_span)(const rom_span *span, const rom_tables *tables, float *scores) {
     const int64_t size = 16 * tables->code_bytes;
-    const uint8_t *entries = tables->entries;
-    const AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, NULL, span->base});
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
     const char *block = span->blocks;
-    for (int64_t i = 0; i < span->n_rows; i += 16, block += size + 64) {
-        lanes some;
-        AT(rom_score_block)(1, block, size, &entries, &terms, block, &some);
-        v_store(scores + i, some);
-    }
+    for (int64_t i = 0; i < span->n_rows; i += 16, block += size + 64)
+        v_store(scores + i, AT(rom_score_block)(block, size, &terms, v_all(span->base), block));
 }
 
 ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
@@ -100,19 +94,17 @@ ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, con
     const rom_growing items = {blocks->base, blocks->tail, blocks->n_base, size + 64};
     const uint32_t *picked = picks->blocks;
     const float *bases = picks->bases;
-    const uint8_t *entries = tables->entries;
     const int64_t n = picks->n;
     const int64_t lead = 1 + ROM_SCATTERED_AHEAD / (size + 64);
-    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
     for (int64_t i = 0; i < lead && i < n; i++)
         rom_prefetch(rom_item(&items, rom_block_of(picked[i])), size + 64);
     for (int64_t i = 0; i < n; i++) {
         const uint32_t block = rom_block_of(picked[i]);
         const unsigned valid = 0xffffu >> (picked[i] >> ROM_PICK_BITS);
         const char *ahead = rom_item(&items, rom_block_of(picked[i + lead < n ? i + lead : i]));
-        terms.base = v_all(bases[i]);
-        lanes scores;
-        AT(rom_score_block)(1, rom_item(&items, block), size, &entries, &terms, ahead, &scores);
+        const lanes scores =
+            AT(rom_score_block)(rom_item(&items, block), size, &terms, v_all(bases[i]), ahead);
         /* Too many of these blocks have a row under the cut for a branch on that to be foreseen. */
         AT(rom_append)(list, scores, v_at_most(scores, v_all(list->cut)) & valid, v_count_from(16 * block));
     }

@@ -1,7 +1,7 @@
 ROM_STEP void AT(rom_scan_pieces_of)(int64_t size, const rom_piece *pieces, int64_t n_pieces,
                                      const rom_tables *tables, rom_shortlist *list) {
     const int64_t block_bytes = size + 64;
-    const uint8_t *entries = tables->entries;
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
 
     /* A second cursor runs ahead of the scan, from piece to piece, and stays on the last block. */
     const rom_piece *far = pieces;
@@ -18,18 +18,19 @@ ROM_STEP void AT(rom_scan_pieces_of)(int64_t size, const rom_piece *pieces, int6
             if (far->masks) __builtin_prefetch(far->masks); \
         }                                                   \
     } while (0)
-    for (int64_t lead = 0; lead < ROM_LOOKUP_AHEAD; lead += block_bytes) {
+    for (int64_t lead = 0; lead < ROM_SCATTERED_AHEAD; lead += block_bytes) {
         rom_prefetch(far->blocks + far_block * block_bytes, block_bytes);
         ADVANCE;
     }
     for (const rom_piece *piece = pieces; piece < end; piece++) {
-        const AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, piece->base});
+        const lanes base = v_all(piece->base);
         for (int64_t b = 0; 16 * b < piece->n_rows; b++) {
             const unsigned valid = piece->masks ? piece->masks[b] : rom_first_lanes(piece->n_rows - 16 * b);
+            const char *ahead = far->blocks + far_block * block_bytes;
             if (valid)
-                AT(rom_offer_block)(1, piece->blocks + b * block_bytes, size, &entries, &terms,
-                                    far->blocks + far_block * block_bytes, valid,
-                                    v_load((const float *)piece->rows + 16 * b));
+                AT(rom_offer)(list,
+                              AT(rom_score_block)(piece->blocks + b * block_bytes, size, &terms, base, ahead),
+                              valid, v_load((const float *)piece->rows + 16 * b));
             ADVANCE;
         }
     }
@@ -45,8 +46,7 @@ ROM_FUNCTION void AT(rom_scan_pieces)(const rom_piece *pieces, int64_t n_pieces,
 
 ROM_STEP void AT(rom_scan_mixed_of)(int64_t size, const char *block, int64_t n_rows, const float *keys,
                                     const rom_tables *tables, rom_shortlist *list) {
-    const uint8_t *entries = tables->entries;
-    AT(rom_terms) terms = AT(rom_terms_of)(&(rom_visitor){tables, list, 0});
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
     enum {
         RUN = 8
     }; /* blocks whose keys are gathered first: a load that follows its stores at once stalls */
@@ -63,9 +63,8 @@ ROM_STEP void AT(rom_scan_mixed_of)(int64_t size, const char *block, int64_t n_r
         for (int64_t b = 0; b < n_blocks; b++, left -= 16, block += block_bytes) {
             const char *ahead = block + RUN * block_bytes;
             __builtin_prefetch(ahead + size + ROM_MIXED_ROWS);
-            terms.base = v_load(bases + 16 * b);
-            AT(rom_offer_block)(1, block, size, &entries, &terms, ahead, rom_first_lanes(left),
-                                v_load((const float *)(block + size + ROM_MIXED_ROWS)));
+            AT(rom_offer)(list, AT(rom_score_block)(block, size, &terms, v_load(bases + 16 * b), ahead),
+                          rom_first_lanes(left), v_load((const float *)(block + size + ROM_MIXED_ROWS)));
         }
     }
 }

@@ -1,24 +1,22 @@
-ROM_STEP lanes AT(rom_block_dots)(const char *block, int64_t size, const rom_tables *tables) {
-    const uint8_t *entries = tables->entries;
-    lanes sums;
-    AT(rom_look_up)(1, block, &entries, 0, size, block, &sums);
-    return v_fma(sums, v_all(tables->step), v_all(tables->offset));
+ROM_STEP lanes AT(rom_dots_with)(const char *block, int64_t size, const rom_tables *tables) {
+    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
+    return AT(rom_block_dots)(block, size, &terms, block);
 }
 
 ROM_STEP void AT(rom_find_movers_of)(int64_t size, const char *blocks, int64_t n, const rom_tables *tables,
                                      rom_mover *movers) {
     for (int64_t from = 0; from < n; from++, blocks += size + 64) {
         /* Less each entry's product with itself, which would hold it where it is. */
-        const lanes own = v_sub(AT(rom_block_dots)(blocks, size, tables + from), v_all((float)(size / 2)));
+        const lanes own = v_sub(AT(rom_dots_with)(blocks, size, tables + from), v_all((float)(size / 2)));
         for (int64_t to = 0; to < n; to++) {
-            const lanes gains = v_sub(AT(rom_block_dots)(blocks, size, tables + to), own);
+            const lanes gains = v_sub(AT(rom_dots_with)(blocks, size, tables + to), own);
             const float gain = v_largest(gains);
             movers[from * n + to] = (rom_mover){gain, __builtin_ctz(v_at_most(v_all(gain), gains) | 0x8000)};
         }
     }
 }
 
-/* movers[from * n + to], for `n` full blocks of at most ROM_LOOKUP_RUN bytes, and their sums' tables. */
+/* movers[from * n + to], for `n` full blocks and the tables of their sums. */
 ROM_FUNCTION void AT(rom_find_movers)(const char *blocks, int64_t n, const rom_tables *tables,
                                       rom_mover *movers) {
     ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_find_movers_of), blocks, n, tables, movers);
