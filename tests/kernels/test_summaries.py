@@ -73,7 +73,7 @@ def test_few_swaps_are_left_that_would_make_blocks_more_alike(rng):
     sums = signs.reshape(-1, 16, width).sum(axis=1)[blocks]
     changes = signs[None] - signs[:, None]
     gains = (changes * (sums[:, None] - sums[None] + changes)).sum(axis=2)
-    assert (gains[blocks[:, None] < blocks] > 0).sum() < n // 8  # halving alone leaves over 2 n
+    assert (gains[blocks[:, None] < blocks] > 0).sum() < n // 8  # halving alone leaves about n / 2
 
 
 @pytest.mark.parametrize("local", [False, True])

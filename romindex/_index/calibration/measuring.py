@@ -68,7 +68,7 @@ def _are_searches_dear(bench: Bench, truth: GroundTruth) -> bool:
 
 
 def _choose_block_share(bench: Bench, truth: GroundTruth) -> float:
-    """Where cells tell little, so do blocks. A batch then gains more by reading whole cells together."""
+    """Where cells tell little, so do blocks, and picking them costs more than it saves."""
     k, finder = _LADDER_KS[0], bench.finder
     if finder.block_share == 1:
         return 1

@@ -5,6 +5,7 @@ import pytest
 from index.reference import METRICS, assert_same, clustered, distances, recall_of, saved
 
 import romindex
+from romindex._index.finders.cells.training import choose_cell_count
 
 
 def finder_of(index):
@@ -141,3 +142,13 @@ def test_the_target_is_the_last_one_named():
 def test_int4_is_never_chosen_unasked(rng):
     for rows in (clustered(300), rng.integers(16, size=(300, 40))):  # the second would fit four bits
         assert cells_of(rows, recall=0.1).store == "int8"
+
+
+def test_long_codes_get_fewer_cells_only_in_a_large_index():
+    options = cells_of(clustered(20))._state.options
+    narrow, wide = (
+        np.array([choose_cell_count(options, n, 1024, n_bits) for n in 2 ** np.arange(10, 24)])
+        for n_bits in (128, 1024)
+    )
+    assert (wide[:7] == narrow[:7]).all() and wide[-1] == pytest.approx(narrow[-1] / 2, abs=1)
+    assert (np.diff(wide) >= 0).all()  # tending only ever adds cells to a growing index

@@ -242,3 +242,14 @@ def test_tiny_float64_vectors_keep_their_directions(scale, rng):
     np.testing.assert_allclose(found.distances, np.sort(1 - cosines)[:, :3], atol=1e-6)
     found = romindex.build(rows, "ip").search(queries * scale, 3)
     np.testing.assert_allclose(found.distances / scale, np.sort(-queries @ rows.T)[:, :3], rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["cells", "exact"])
+@pytest.mark.parametrize("k", [5, 100, 160, 161, 300])
+def test_rows_that_float32_would_tie_come_in_order(kind, k, rng):
+    directions = rng.normal(size=(400, 16))
+    radii = 1 + 1e-10 * rng.permutation(400)
+    rows = np.vstack([directions * (radii / np.linalg.norm(directions, axis=1))[:, None], 9 + directions])
+    index = romindex.build(rows, kind=kind, store="float64")
+    found = index.search(np.zeros(16), k, effort=30)
+    assert found.ids.tolist() == np.argsort(radii)[:k].tolist()
