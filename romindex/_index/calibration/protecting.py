@@ -17,10 +17,11 @@ from .truth import GroundTruth
 _BUDGET_RATIO = 8  # the rule for cells overstates misses, so its budget may be this many times those allowed
 _MOST_BUDGET = 0.6  # of the k neighbours; the rule tells nothing of more misses
 _SLACK = 0.012  # unlike queries may miss this much more; the promise allows them 0.02
-# Past k = 10 and this recall, searches are dear and their recalls vary little, so every third query will do.
-_THINNED_K, _THINNED_RECALL, _STRIDE = 10, 0.93, 3
-_CLEAR_ERRORS = 3  # under that recall, it will do for a kind that passes by so many standard errors
-_SLACK_SLOPE = 0.15  # for there they vary more and more, so the slack shrinks by this much of the gap
+_THINNED_SLACK = 0.005  # the same past k = 10, where like queries are fewer too, and errors add up
+# Past k = 10 searches are dear, so every third query will do for a kind that passes clearly: by the first
+# number of standard errors under the high recall, and by the second above it, where they are dearest.
+_THINNED_K, _STRIDE, _CLEAR_ERRORS = 10, 3, (3, 1.5)
+_HIGH_RECALL, _SLACK_SLOPE = 0.93, 0.15  # under it recalls vary more, so the slack shrinks by this of the gap
 _MOST_TIGHTENINGS = 12  # of one rung
 _RETRIED_WORK = 4  # times that of like queries; dearer unlike ones are cautious, and so have wide margins
 _MOST_IN_VAIN = 3  # tightenings that gain nothing; then the row margin is raised if it helps at all
@@ -66,8 +67,10 @@ class Protector:
         self.is_fresh[:] = False
         counted = np.arange(len(kinds)) % (_STRIDE if self.examiner.k > _THINNED_K else 1) == 0
         excess = self._try_short_kinds(rung, counted, allowed)
-        if self.examiner.k > _THINNED_K and sure <= _THINNED_RECALL:
-            counted |= (excess + _CLEAR_ERRORS * self._measure_errors(counted) > 0)[kinds]
+        if self.examiner.k > _THINNED_K:
+            counted |= (excess + _CLEAR_ERRORS[sure > _HIGH_RECALL] * self._measure_errors(counted) > 0)[
+                kinds
+            ]
             excess = self._try_short_kinds(rung, counted, allowed)
         yield
 
@@ -97,7 +100,8 @@ class Protector:
     def _allow_misses(self, sure: float) -> Array:
         """For each kind."""
         sizes = np.bincount(self.kinds)
-        slack = np.full(len(sizes), _SLACK - _SLACK_SLOPE * max(_THINNED_RECALL - sure, 0))
+        most = _THINNED_SLACK if self.examiner.k > _THINNED_K else _SLACK
+        slack = np.full(len(sizes), most - _SLACK_SLOPE * max(_HIGH_RECALL - sure, 0))
         if self.guide is not None:  # with one neighbour each, chance alone would fail one of the small kinds
             slack += np.sqrt((1 - sure) * np.maximum(1 / sizes - 1 / max(UNLIKE_COUNTS), 0))
         # Beside a sample, the rows are a kind that gets no slack.
