@@ -76,6 +76,7 @@ cdef struct Query:
 cdef struct Job:
     Settings settings
     rom_filter filter
+    bint filters_late  # whether a first shortlist may hold hidden rows
     int64_t n_visible
     double spent
     uint8_t* cancelled  # shared by the threads of one batch

@@ -10,6 +10,7 @@ from .native cimport (
     rom_arena,
     rom_count_at_most,
     rom_find_cut,
+    rom_is_hidden,
     rom_name_rows,
     rom_prefetch_names,
     rom_shortlist,
@@ -75,9 +76,9 @@ cdef inline int reserve(Seen* seen, int64_t count, Job* job, rom_arena* arena) e
 
 cdef inline int64_t keep_unseen(Seen* seen, uint32_t* rows, float* estimates, int64_t n, int64_t n_rows,
                                 Job* job) except -1 nogil:
-    """Drops rows that were seen before, and any that only a damaged file could list. Returns how many stay.
+    """Drops rows that are hidden or were seen before, and any that only a damaged file could list.
 
-    A row that stands twice keeps its lower estimate, so that their order does not matter.
+    Returns how many stay. A row that stands twice keeps its lower estimate, whatever their order.
     """
     cdef Seen table = seen[0]
     cdef int64_t i, own, kept = 0
@@ -85,7 +86,7 @@ cdef inline int64_t keep_unseen(Seen* seen, uint32_t* rows, float* estimates, in
     cdef float estimate
     for i in range(n):
         pace(job, i)
-        if rows[i] >= n_rows:
+        if rows[i] >= n_rows or rom_is_hidden(job.filter, rows[i]):
             continue
         # Repeats come at random, so they get no branch. A free place has turn 0.
         place, estimate = find_place(&table, rows[i] + 1U), estimates[i]

@@ -47,6 +47,9 @@ cdef enum:
     LARGE_K = 64  # from here on, the next row's score matters little to the tally of rounding
 
 cdef double MOST_HIDDEN = 0.2  # with this share of the rows hidden, no query is like the calibration's
+# With this share of the rows visible, hidden ones are dropped only when their turn comes to be rescored. To
+# drop them during a scan, the row of every slot that passes the cut must be fetched.
+cdef double MOSTLY_VISIBLE = 0.65
 cdef double GAVE_UP = -1  # as a query's `round_work`: it is to be answered by an exact scan
 
 
@@ -121,6 +124,8 @@ cdef class Searcher:
 
     cdef Job make_job(self, Settings settings, int64_t k, Scope scope, uint8_t* cancelled) noexcept nogil:
         cdef double hidden, share = max(scope.n_visible, 1) / <double>max(self.n_rows, 1)
+        cdef Job job
+        job.filters_late = False
         if self.finder is not None:
             # Under a filter, the first round still reaches about as many rows.
             settings.probes = min(settings.probes / share, <double>self.finder.n_cells)
@@ -131,7 +136,10 @@ cdef class Searcher:
             settings.extra_cell_margin *= 1 - hidden
             settings.size = max(settings.size, k) if self.has_store else k * self.finder.copies
             settings.size = min(settings.size, scope.n_visible * self.finder.copies + 1)
-        cdef Job job
+            job.filters_late = self.has_store and self.finder.slot_rows != NULL and share > MOSTLY_VISIBLE
+            if job.filters_late:
+                settings.size = <int64_t>(settings.size / share)
+                settings.least_rescored = <int64_t>(settings.least_rescored / share)
         job.settings, job.filter, job.n_visible = settings, scope.filter, scope.n_visible
         job.spent, job.cancelled, job.listed, job.n_places = 0, cancelled, NULL, self.n_rows
         if scope.is_listed:
@@ -268,6 +276,8 @@ cdef class Searcher:
             for i in range(n):
                 query = queries[i]
                 open_shortlist(&query.shortlist, query.size, spare, job.filter, self.finder.slot_rows, &lists)
+                if job.filters_late and query.size == job.settings.size:  # or hidden rows may have filled it
+                    query.shortlist.filter.n_words = 0
                 query.shortlist.floor, query.shortlist.cut = query.floor, query.cut
             self.finder.scan(queries, n, job, &lists)
 

@@ -178,3 +178,16 @@ def test_one_add_or_remove_does_not_copy_the_collection(kind):
 def test_too_many_rows_are_refused_at_once():
     with pytest.raises(ValueError, match="500,000,001 rows are over one index's limit"):
         romindex.build([[1.0]]).add(np.broadcast_to(0.0, (500_000_000, 1)))
+
+
+@pytest.mark.parametrize("copies", [False, True])
+def test_removed_rows_that_crowd_a_shortlist_hide_no_neighbour(copies, rng):
+    rows = rng.normal(size=(6000, 24)).astype(np.float32)
+    crowd = rows[:1] + (0 if copies else 0.05) * rng.normal(size=(1000, 24))
+    index = romindex.build(np.vstack([rows, crowd]), kind="cells", store="float32")
+    index.remove(np.arange(6000, 7000))
+    assert index._state.n_removed == 1000
+    queries = rows[0] + 0.1 * rng.normal(size=(100, 24))
+    found = index.search(queries, recall=0.99)
+    assert (found.ids[:, 0] == 0).all() and found.ids.max() < 6000
+    assert recall_of(found.ids, distances(queries, rows)) > 0.95

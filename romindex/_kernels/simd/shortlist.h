@@ -68,49 +68,18 @@ ROM_INLINE void rom_name_rows(rom_shortlist *list) {
     list->rows = NULL;
 }
 
-/* Of the items that score exactly the cut, keeps the lowest rows, until `want` items remain. */
-static void rom_break_ties(rom_shortlist *list) {
-    int64_t low = 0;
-    int64_t high = UINT32_MAX;
-    int64_t kept = 0;
-    /* A cell lists copies by row. So the first guess is right, and the second shows it, if they came from
-     * one. */
-    int64_t guess = 0;
-    int64_t wanted = list->want;
-    for (int64_t i = 0; i < list->n; i++)
-        wanted -= list->scores[i] < list->cut;
-    for (int64_t i = 0; i < list->n && wanted > 0; i++)
-        if (list->scores[i] == list->cut && !--wanted) guess = rom_row_in(list, list->slots[i]);
-    for (int round = 0; low < high; round++) {
-        int64_t middle = round == 0 ? guess : round == 1 ? high - 1 : (low + high) / 2;
-        int64_t count = 0;
-        int64_t below = 0;
-        int64_t above = UINT32_MAX;
-        for (int64_t i = 0; i < list->n; i++) {
-            int64_t row = list->scores[i] < list->cut ? 0 : rom_row_in(list, list->slots[i]);
-            if (row <= middle) {
-                count++;
-                below = row > below ? row : below;
-            } else
-                above = row < above ? row : above;
-        }
-        if (count >= list->want)
-            high = below;
-        else
-            low = above;
+/* Moves the items that score exactly the cut to the end, in their order, and returns where they begin. */
+static inline int64_t rom_put_ties_last(rom_shortlist *list) {
+    int64_t first = list->n;
+    for (int64_t i = list->n - 1; i >= 0; i--) {
+        if (list->scores[i] < list->cut) continue;
+        const uint32_t slot = list->slots[i];
+        first--;
+        list->scores[i] = list->scores[first];
+        list->slots[i] = list->slots[first];
+        list->slots[first] = slot;
     }
-    list->last_tie = (uint32_t)high;
-    int64_t spare = list->want; /* a row can stand twice, or any number of times in a damaged file */
-    for (int64_t i = 0; i < list->n; i++)
-        spare -= list->scores[i] < list->cut || rom_row_in(list, list->slots[i]) < high;
-    for (int64_t i = 0; i < list->n; i++) {
-        int64_t row = rom_row_in(list, list->slots[i]);
-        if (list->scores[i] < list->cut || row < high || (row == high && spare-- > 0)) {
-            list->scores[kept] = list->scores[i];
-            list->slots[kept++] = list->slots[i];
-        }
-    }
-    list->n = kept;
+    return first;
 }
 
 /* Floats as integers in the same order, and back. */

@@ -60,6 +60,48 @@ ROM_FUNCTION float AT(rom_find_cut)(float *scores, int64_t n, int64_t want, int6
     return rom_from_ordinal(high);
 }
 
+/* Of the items that score exactly the cut, keeps the lowest rows, until `want` items remain. */
+ROM_FUNCTION __attribute__((noinline)) void AT(rom_break_ties)(rom_shortlist *list) {
+    typedef uint32_t __attribute__((may_alias)) word;
+    const int64_t first = rom_put_ties_last(list);
+    const int64_t n = list->n - first;
+    const int64_t wanted = list->want - first;
+    word *rows = (word *)list->scores + first; /* in place of their scores, which are known */
+    uint32_t *slots = list->slots + first;
+    for (int64_t i = 0; i < n; i++)
+        rows[i] = rom_row_in(list, slots[i]);
+    uint32_t low = 0;
+    uint32_t high = UINT32_MAX;
+    for (int round = 0; low < high; round++) {
+        /* A cell lists copies by row. So the first guess is right, and the second shows it, if they came from
+         * one. */
+        const uint32_t middle = round == 0   ? rows[wanted - 1]
+                                : round == 1 ? high - 1
+                                             : low + (high - low) / 2;
+        uint32_t count = 0;
+        uint32_t below = 0;
+        uint32_t above = UINT32_MAX;
+        for (int64_t i = 0; i < n; i++) {
+            const uint32_t over = 0u - (rows[i] > middle); /* a mask, so that the loop becomes vector code */
+            count += 1 + over;
+            below = (rows[i] & ~over) > below ? rows[i] & ~over : below;
+            above = (rows[i] | ~over) < above ? rows[i] | ~over : above;
+        }
+        if (count >= wanted)
+            high = below;
+        else
+            low = above;
+    }
+    list->last_tie = high;
+    int64_t spare = wanted; /* a row can stand twice, or any number of times in a damaged file */
+    for (int64_t i = 0; i < n; i++)
+        spare -= rows[i] < high;
+    for (int64_t i = 0, kept = 0; kept < wanted; i++)
+        if (rows[i] < high || (rows[i] == high && spare-- > 0)) slots[kept++] = slots[i];
+    for (list->n = first; list->n < list->want; list->n++)
+        list->scores[list->n] = list->cut;
+}
+
 /* Tightens the cut until between `want` and `most` items remain. */
 ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
     float *scores = list->scores;
@@ -77,13 +119,13 @@ ROM_FUNCTION void AT(rom_shrink)(rom_shortlist *list, int64_t most) {
         kept += __builtin_popcount(mask);
     }
     list->n = kept;
-    if (kept > most) rom_break_ties(list);
+    if (kept > most) AT(rom_break_ties)(list);
     list->n_filtered = list->n;
 }
 
-/* Drops the new items that are hidden, under the floor, or too late among ties. */
+/* Drops the new items that are hidden, or too late among ties. */
 ROM_FUNCTION void AT(rom_apply_filter)(rom_shortlist *list) {
-    if (!list->filter.n_words && list->floor == -INFINITY && list->last_tie == UINT32_MAX) return;
+    if (!list->filter.n_words && list->last_tie == UINT32_MAX) return;
     int64_t kept = list->n_filtered;
     for (int64_t i = kept; i < list->n; i++) {
         const uint32_t slot = list->slots[i];
@@ -92,7 +134,7 @@ ROM_FUNCTION void AT(rom_apply_filter)(rom_shortlist *list) {
         const int is_late = (score == list->cut) & (row > list->last_tie);
         list->scores[kept] = score;
         list->slots[kept] = slot;
-        kept += !(rom_is_hidden(list->filter, row) | (score < list->floor) | is_late);
+        kept += !(rom_is_hidden(list->filter, row) | is_late);
     }
     list->n = list->n_filtered = kept;
 }
@@ -123,6 +165,7 @@ ROM_STEP void AT(rom_append)(rom_shortlist *list, lanes scores, unsigned mask, l
     int64_t n = list->n;
     if (__builtin_expect(list->last_tie != UINT32_MAX, 0) && AT(rom_are_late)(list, slots))
         mask &= v_less(scores, v_all(list->cut));
+    if (__builtin_expect(list->floor != -INFINITY, 0)) mask &= v_at_most(v_all(list->floor), scores);
     v_keep(list->scores + n, scores, mask);
     v_keep((float *)list->slots + n, slots, mask);
     list->n = n += __builtin_popcount(mask);
