@@ -12,6 +12,8 @@ from .summaries import LEAST_SUMMED
 
 _SPILLS = (0.25, 0.5, 0.75, 1.0)  # the shares that are tried
 _SPILL_PRICE = 0.08  # listing every row twice must save this share of the work
+# With summaries, the blocks that are picked grow as the root of a cell's entries, and the rest in proportion.
+_SUMMED_POWER = 0.75
 _LEAST_CELLS = 8  # with fewer, a search reads most of them anyway
 _ABOVE_ALL_COSTS = 1e31  # the kernel caps a spill cost at 1e30
 _QUANTILE_SAMPLE = 100_000  # costs; they fix a share to 0.2%
@@ -69,6 +71,8 @@ def choose_spill(
         needed = np.where(spilled[wanted], np.minimum(first, second), first)
         probes = np.quantile(needed, levels, method="higher") + 1
         counts = firsts + np.bincount(cells[spilled, 1], minlength=n_cells) + BLOCK_ROWS // 2
+        if len(cells) >= LEAST_SUMMED * n_cells:
+            counts = counts**_SUMMED_POWER * (firsts + BLOCK_ROWS // 2) ** (1 - _SUMMED_POWER)
         costs = counts[routes].mean(axis=0) * (width / 8 + FACTOR_BYTES) + routing
         return float(costs.cumsum()[np.minimum(probes, len(costs)) - 1].mean()) * (1 + _SPILL_PRICE * spill)
 
