@@ -36,6 +36,8 @@ cdef extern from "simd/proposals.h" nogil:
                              rom_seeker** seekers, int64_t n, int8_t* scratch)
     void rom_take_proposals(int level, const rom_seeker* seeker, int64_t want, int32_t* cells)
 
+cdef float LARGEST = 1e30  # only a damaged file has a centroid past this, or NaN, which cannot be rounded
+
 cdef enum:
     GROUPS = 7  # are searched for each row, as by a router: they hold the nearest cell of about 99%
     TILE = 256  # rows that share the reading of a group
@@ -50,7 +52,7 @@ cdef class Proposer:
     cdef tuple owners
 
     def __init__(self, RouterView router not None):
-        cdef int64_t group, i, place, cell, width = router.width
+        cdef int64_t group, i, j, place, cell, width = router.width
         counts = [router.n_cells]
         if router.parent is not None:
             self.parent, counts = Proposer(router.parent), router.groups.owners[3]
@@ -73,6 +75,8 @@ cdef class Proposer:
                 if router.parent is not None:
                     cell = (<const uint32_t*>rom_item(&router.groups.rows, router.groups.starts[group]))[i]
                 rom_decode(cpu.level, &router.centroids.rows, cell, &centroid[0])
+                for j in range(width):
+                    centroid[j] = centroid[j] if -LARGEST < centroid[j] < LARGEST else 0
                 rom_round_query(&self.centroids.rounded, place, &centroid[0], width)
                 self.centroids.cells[place] = cell
                 self.centroids.terms[place] = self.measure_square(place) + router.bias[cell]
