@@ -10,6 +10,7 @@ from index.reference import assert_same, clustered, loaded, saved
 import romindex
 from romindex._index import reviewing, upkeep
 from romindex._index.calibration import truth
+from romindex._index.finders.cells import changes as cell_changes
 from romindex._index.saving import header, records, system
 
 ROWS, QUERIES = clustered(4200, 12), clustered(20, 12, seed=1)
@@ -59,20 +60,21 @@ def test_every_process_gets_the_writer_s_cells_however_many_records_it_reads_at_
         assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
 
 
-def test_a_cell_that_is_made_again_just_where_it_was_logs_the_entries_that_it_lost(tmp_path):
-    """A pile of copies does so the second time."""
+def test_a_cell_that_is_made_again_just_where_it_was_loses_its_entries_for_readers_too(tmp_path):
+    """A pile of copies is, the second time."""
     path, rows = tmp_path / "a.rom", np.repeat(np.rint(8 * ROWS[:10]), 600, axis=0)
     romindex.build(rows, kind="cells", spill=0, n_cells=10, path=path)
-    with romindex.open(path) as index:
+    with romindex.open(path) as index, romindex.open(path, readonly=True) as reader:
         index.remove(range(400))
+        before = reader._state.finder
         index.remove(range(440, 760))
-        content = path.read_bytes()
-        changes = records.join_records(
-            content[header.read_commit(content[: header.HEADER_BYTES]).log_start :]
-        )
-        assert len(changes["finder"]["dropped"])
-        found, wanted = (each._state.finder.lists for each in (romindex.load(path), index))
-        assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
+        after = index._state.finder
+        sources = cell_changes._match_cells(before.router, after.router)
+        assert (after.lists.counts < before.lists.counts[sources])[sources >= 0].any(), "no such cell"
+        assert header.read_commit(path.read_bytes()[: header.HEADER_BYTES]).n_records == 2, "it was rewritten"
+        for other in (reader, romindex.load(path)):
+            found, wanted = other._state.finder.lists, after.lists
+            assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

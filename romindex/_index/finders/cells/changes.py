@@ -1,11 +1,10 @@
 """What differs between two cell finders, for the log, and the way back. See docs/format.md.
 
-A record lists the entries that came. After tending it also says which old cell each cell continues, and
-which entries went, and how many of each cell's are grouped. Each record names cells by the numbers that they
-have after it. The order of grouped entries follows from their set, so the reader works it out again.
+A record lists the entries that came. After tending it also says which old cell each cell continues, with all
+its entries, and how many of each cell's are grouped. Each record names cells by the numbers that they have
+after it. The order of grouped entries follows from their set, so the reader works it out again.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +27,7 @@ def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
     if not list_changed_fields(old, new) <= {"lists", "summaries", "router", *_PER_CELL}:
         return None
     tree: Tree = {}
-    sizes = [0, 0, 0, 0]  # of the entries, the misfits, the sources and the dropped entries
+    sizes = [0, 0, 0]  # of the entries, the misfits and the sources
     if new.router is old.router:
         grown = np.flatnonzero(new.lists.counts != old.lists.counts)
         cells = grown.astype(np.int32).repeat(new.lists.counts[grown] - old.lists.counts[grown])
@@ -38,13 +37,15 @@ def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
             tree["misfits"], sizes[1] = np.column_stack([raised, new.misfits[raised]]), len(raised)
     else:
         sources = _match_cells(old.router, new.router)
-        cells, slots, gone_cells, gone_slots = match_entries(old.lists.view, new.lists.view, sources)
+        cells, slots, shrunk = match_entries(old.lists.view, new.lists.view, sources)[:3]
+        if len(shrunk):  # made again just where it was, as a pile of copies can be: it counts as new
+            sources[shrunk] = -1
+            cells, slots = match_entries(old.lists.view, new.lists.view, sources)[:2]
         router, fresh = new.router.dump(), np.flatnonzero(sources < 0)
         tree["centroids"] = {name: router.pop(name).take(fresh) for name in ("codes", "scales")}
         tree[WHOLE] = {"router": router} | {name: getattr(new, name) for name in _PER_CELL}
         tree[WHOLE]["grouped"] = new.summaries.grouped
-        tree |= {"sources": sources, "dropped": _name_entries(gone_cells, old.lists.read_rows(gone_slots))}
-        sizes[2:] = len(sources), len(gone_cells)
+        tree["sources"], sizes[2] = sources, len(sources)
     sizes[0] = len(cells)
     codes, factors = read_codes(new.lists.view, slots)
     entries = {"cells": cells, "rows": new.lists.read_rows(slots), "codes": codes, "factors": factors}
@@ -52,8 +53,8 @@ def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
 
 
 def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFinder":
-    """Any run of records in one step: an entry that a later one drops is never listed."""
-    entries, sizes = fields.part("lists"), fields.array("sizes", np.int64, None, 4)
+    """Any run of records in one step: the entries of a cell that a later one ends are never listed."""
+    entries, sizes = fields.part("lists"), fields.array("sizes", np.int64, None, 3)
     cells = entries.array("cells", np.int32, None)
     rows = entries.array("rows", np.uint32, len(cells))
     codes = entries.array("codes", np.uint8, len(cells), finder.lists.code_bytes)
@@ -63,7 +64,7 @@ def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFin
     fields.require(is_sound and sizes[:, :2].sum(axis=0).tolist() == [len(cells), len(misfits)], "sizes")
     before = finder.summaries
     if len(tendings := np.flatnonzero(sizes[:, 2])):
-        finder, cells, sources = _apply_tendings(finder, fields, sizes, cells, rows, n_rows)
+        finder, cells, sources = _apply_tendings(finder, fields, sizes, cells)
         misfits = misfits[sizes[: tendings[-1] + 1, 1].sum() :]
         cells, rows, codes, factors = (each[cells >= 0] for each in (cells, rows, codes, factors))
 
@@ -85,43 +86,28 @@ def apply_changes(finder: "CellFinder", fields: Fields, n_rows: int) -> "CellFin
 
 
 def _apply_tendings(
-    finder: "CellFinder", fields: Fields, sizes: Array, cells: Array, rows: Array, n_rows: int
+    finder: "CellFinder", fields: Fields, sizes: Array, cells: Array
 ) -> tuple["CellFinder", Array, Array]:
-    """The last cells, with the old entries that they still have; and each new entry's last cell, or -1.
-
-    Then for each cell the old one whose entries it has in full, or -1.
-    """
+    """The last cells, with only their old entries; each new entry's cell among them, or -1 if it has ended;
+    and for each of them, the old cell that it continues, or -1."""
     old, stops = finder.router.centroids, sizes.cumsum(axis=0)
-    all_sources, dropped = (
-        fields.array("sources", np.int32, stops[-1, 2]),
-        fields.array("dropped", np.int64, stops[-1, 3]),
-    )
-    fields.require(((dropped >= 0) & (dropped >> 32 < n_rows)).all(), "dropped")
-    cell_records, dropped_records = (np.arange(len(sizes)).repeat(sizes[:, column]) for column in (0, 3))
-    dropped_cells = dropped & 0xFFFF_FFFF
+    all_sources = fields.array("sources", np.int32, stops[-1, 2])
 
     # Give each cell a name that lasts: the old ones their numbers, and new ones the next in turn.
     names, n_names, cell_names, done = np.arange(len(old)), len(old), cells.astype(np.int64), 0
     for record in np.flatnonzero(sizes[:, 2]).tolist():
-        first_entry, _, first_source, first_dropped = stops[record] - sizes[record]
+        first_entry, _, first_source = stops[record] - sizes[record]
         cell_names[done:first_entry], done = _look_up(fields, names, cells[done:first_entry]), first_entry
         sources = all_sources[first_source : stops[record, 2]]
         is_old, n_new = sources >= 0, int(np.count_nonzero(sources < 0))
         kept, names = _look_up(fields, names, sources[is_old]), np.empty(len(sources), np.int64)
         fields.require(len(bitmap.distinct(kept)) == len(kept), "sources")
         names[is_old], names[~is_old], n_names = kept, n_names + np.arange(n_new), n_names + n_new
-        some = slice(first_dropped, stops[record, 3])
-        dropped_cells[some] = _look_up(fields, names, dropped_cells[some])
     cell_names[done:] = _look_up(fields, names, cells[done:])
     numbers = np.full(n_names, -1, np.int32)
     numbers[names] = np.arange(len(names))
-
-    find_last_drops = _index_drops(_name_entries(dropped_cells, dropped >> 32), dropped_records)
-    old_cells, slots = finder.lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, dropped >> 32))
-    is_gone = find_last_drops(_name_entries(old_cells, finder.lists.read_rows(slots))) >= 0
     sources = np.where(names < len(old), names, -1)
-    lists = finder.lists.rearrange(sources, old_cells[is_gone], slots[is_gone])
-    is_kept = find_last_drops(_name_entries(cell_names, rows)) <= cell_records
+    lists = finder.lists.rearrange(sources)
 
     whole, fresh, n_new = fields.part(WHOLE), fields.part("centroids"), n_names - len(old)
     centroids = {
@@ -138,8 +124,7 @@ def _apply_tendings(
     tended = replace(
         finder, router=router, lists=lists, summaries=Summaries.of_no_entry(lists), _placing=[], **per_cell
     )
-    sources[np.isin(sources, old_cells[is_gone])] = -1
-    return tended, np.where(is_kept, numbers[cell_names], -1).astype(np.int32), sources
+    return tended, numbers[cell_names], sources
 
 
 def _match_cells(old: Router, new: Router) -> Array:
@@ -154,22 +139,6 @@ def _match_cells(old: Router, new: Router) -> Array:
     return np.array([cells.pop(key, -1) for key in list_keys(new)], np.int32)
 
 
-def _name_entries(cells: Array, rows: Array) -> Array:
-    return rows.astype(np.int64) << 32 | cells
-
-
 def _look_up(fields: Fields, names: Array, cells: Array) -> Array:
     fields.require(((cells >= 0) & (cells < len(names))).all(), "lists/cells")
     return names[cells]
-
-
-def _index_drops(dropped: Array, records: Array) -> Callable[[Array], Array]:
-    """Gives the last record that dropped each of some entries, or -1."""
-    order = np.argsort(dropped, kind="stable")
-    dropped, records = np.append(-1, dropped[order]), np.append(-1, records[order])
-
-    def find(entries: Array) -> Array:
-        places = dropped.searchsorted(entries, side="right") - 1
-        return np.where(dropped[places] == entries, records[places], -1)
-
-    return find
