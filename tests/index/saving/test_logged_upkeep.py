@@ -2,6 +2,7 @@
 
 import contextlib
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ import romindex
 from romindex._index import reviewing, upkeep
 from romindex._index.calibration import truth
 from romindex._index.finders.cells import changes as cell_changes
-from romindex._index.saving import header, records, system
+from romindex._index.finders.cells.summaries import regroup
+from romindex._index.saving import Fields, header, records, system
+from romindex._index.support import Workers
+from romindex._kernels.entries import read_codes, write_entries
 
 ROWS, QUERIES = clustered(4200, 12), clustered(20, 12, seed=1)
 
@@ -69,12 +73,36 @@ def test_a_cell_that_is_made_again_just_where_it_was_loses_its_entries_for_reade
         before = reader._state.finder
         index.remove(range(440, 760))
         after = index._state.finder
-        sources = cell_changes._match_cells(before.router, after.router)
+        sources = cell_changes._match_cells(before, after)
         assert (after.lists.counts < before.lists.counts[sources])[sources >= 0].any(), "no such cell"
         assert header.read_commit(path.read_bytes()[: header.HEADER_BYTES]).n_records == 2, "it was rewritten"
         for other in (reader, romindex.load(path)):
             found, wanted = other._state.finder.lists, after.lists
             assert np.array_equal(found.read_rows(found.list_slots()), wanted.read_rows(wanted.list_slots()))
+
+
+@pytest.mark.parametrize("n_grouped", [0, 100, 170, 200, 220, 230])
+@pytest.mark.parametrize("swapped", [(0, 0), (5, 180), (175, 180), (180, 225), (5, 225), (210, 225)])
+def test_a_cell_that_is_made_again_just_where_it_was_has_the_writer_s_order(n_grouped, swapped):
+    """Within one transaction, a cell may give up its rows to a twin, and then get them back."""
+    index = romindex.build(ROWS[:170], kind="cells", spill=0, n_cells=1)
+    index.add(ROWS[170:200])
+    old = index._state.finder
+    index.add(ROWS[200:230])
+    new = index._state.finder
+    assert (old.summaries.grouped.tolist(), old.lists.counts.tolist()) == ([170], [200])
+
+    lists = new.lists.rearrange(np.arange(1), copied=True)
+    slots = lists.list_slots()[list(swapped)]
+    write_entries(lists.view, slots[::-1].copy(), lists.read_rows(slots), *read_codes(lists.view, slots))
+    new = replace(new, lists=lists, router=replace(new.router))
+    new = regroup(new, old.summaries, np.array([-1]), np.array([n_grouped], np.uint32), Workers())
+    changes = records.join_records(b"".join(records.encode_record(new.describe_changes(old))))
+    if swapped == (0, 0) and n_grouped >= 170:
+        assert len(changes["lists"]["rows"]) == 30, "a cell that had only grown was logged whole"
+    found = old.apply_changes(Fields(changes), 230)
+    assert np.array_equal(*(each.lists.read_rows(each.lists.list_slots()) for each in (found, new)))
+    assert np.array_equal(found.summaries.blocks.base, new.summaries.blocks.base)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

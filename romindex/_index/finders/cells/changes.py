@@ -14,6 +14,7 @@ from ...._kernels.entries import match_entries, read_codes, write_entries
 from ...._vectors import Array
 from ...saving import WHOLE, Fields, Tree
 from ...support import Workers, bitmap, list_changed_fields
+from .lists import BLOCK_ROWS, join_ranges
 from .router import Router
 from .summaries import Summaries, regroup
 
@@ -36,10 +37,10 @@ def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
             raised = np.flatnonzero(new.misfits != old.misfits)
             tree["misfits"], sizes[1] = np.column_stack([raised, new.misfits[raised]]), len(raised)
     else:
-        sources = _match_cells(old.router, new.router)
-        cells, slots, shrunk = match_entries(old.lists.view, new.lists.view, sources)[:3]
-        if len(shrunk):  # made again just where it was, as a pile of copies can be: it counts as new
-            sources[shrunk] = -1
+        sources = _match_cells(old, new)
+        cells, slots = match_entries(old.lists.view, new.lists.view, sources)[:2]
+        if (is_remade := _find_remade(old, new, sources, cells, slots)).any():
+            sources[is_remade] = -1
             cells, slots = match_entries(old.lists.view, new.lists.view, sources)[:2]
         router, fresh = new.router.dump(), np.flatnonzero(sources < 0)
         tree["centroids"] = {name: router.pop(name).take(fresh) for name in ("codes", "scales")}
@@ -127,16 +128,39 @@ def _apply_tendings(
     return tended, numbers[cell_names], sources
 
 
-def _match_cells(old: Router, new: Router) -> Array:
-    """For each new cell, the old one with its centroid and its bias, and so with its codes; or -1."""
+def _match_cells(old: "CellFinder", new: "CellFinder") -> Array:
+    """For each new cell, an old one with all that its codes and its summaries rest on; or -1."""
 
-    def list_keys(router: Router) -> list[bytes]:
-        parts = router.centroids.codes.base, router.centroids.scales.base[:, None], router.bias[:, None]
-        table = np.concatenate([part.view(np.uint8) for part in parts], axis=1)
+    def list_keys(finder: "CellFinder") -> list[bytes]:
+        centroids = finder.router.centroids
+        numbers = np.column_stack([centroids.scales.base, finder.router.bias, finder.offsets, finder.spreads])
+        table = np.concatenate([centroids.codes.base.view(np.uint8), numbers.view(np.uint8)], axis=1)
         return list(table.view(f"V{table.shape[1]}").ravel().tolist())
 
     cells = {key: cell for cell, key in enumerate(list_keys(old))}
     return np.array([cells.pop(key, -1) for key in list_keys(new)], np.int32)
+
+
+def _find_remade(old: "CellFinder", new: "CellFinder", sources: Array, cells: Array, slots: Array) -> Array:
+    """Which cells a reader would get wrong by putting the entries that came behind those of their sources.
+
+    A pile of copies may be made again just where it was, with fewer entries or in another order.
+    """
+    counts, grouped = new.lists.counts.astype(np.int64), new.summaries.grouped
+    n_old, n_cells = old.lists.counts[sources] * (sources >= 0), len(sources)
+    is_remade = n_old + np.bincount(cells, minlength=n_cells) != counts
+
+    # Old entries are either all grouped anew, or where they were.
+    first_new = np.maximum(n_old, grouped)
+    is_last = slots - BLOCK_ROWS * new.lists.starts[cells] >= first_new[cells]
+    is_remade |= first_new + np.bincount(cells[is_last], minlength=n_cells) != counts
+    is_remade |= (grouped < n_old) & (grouped != old.summaries.grouped[sources])
+    some = np.flatnonzero(~is_remade & (grouped < n_old))
+    sizes = (n_old - grouped)[some].astype(np.int64)
+    before = old.lists.read_rows(old.lists.list_slots(sources[some], grouped[some]))
+    late = join_ranges(BLOCK_ROWS * new.lists.starts[some].astype(np.int64) + grouped[some], sizes)
+    is_remade[some.repeat(sizes)[before != new.lists.read_rows(late.astype(np.uint32))]] = True
+    return is_remade
 
 
 def _look_up(fields: Fields, names: Array, cells: Array) -> Array:
