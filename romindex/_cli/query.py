@@ -9,9 +9,10 @@ import numpy as np
 
 from .._arguments import real_number, whole_number
 from .._index import Index, Neighbors
+from .._index.filtering import warn_if_unused
 from .._index.metadata import order_key, parse_filter
 from .._progress import Progress
-from .._vectors import Vectors, chunk_rows
+from .._vectors import Array, Vectors, chunk_rows
 from . import inputs, output
 from .answers import Answer, Batches, print_csv, print_jsonl, print_table
 from .messages import printable, say
@@ -65,6 +66,8 @@ def _search(index: Index, queries: Vectors, names: Any, keys: list[str], args: a
     by_radius = args.k is None and args.radius is not None
     k = min(whole_number("k", 10 if args.k is None else args.k), max(len(index), 1))
     radius = math.inf if args.radius is None else real_number("radius", args.radius)
+    if by_radius and args.distinct is not None:
+        warn_if_unused(index._state, args.distinct, stacklevel=1)
     step = min(_RADIUS_BATCH if by_radius else max(_BATCH_RESULTS // k, 1), 4 * chunk_rows(queries.width))
     dtype = np.float32 if queries.dtype == np.float32 else np.float64
     # Results that scroll past on a terminal are their own progress, and a bar would garble them.
@@ -76,22 +79,41 @@ def _search(index: Index, queries: Vectors, names: Any, keys: list[str], args: a
                 args.where[start : start + step] if isinstance(args.where, list) else args.where
             )
             if by_radius:
-                found = index.search_radius(batch, radius, **options)
-                if args.distinct is not None:
-                    found = [_keep_distinct(index, each, args.distinct) for each in found]
+                found = _find_within(index, batch, radius, args.distinct, options)
             else:
-                found = zip(*index.search(batch, k, distinct=args.distinct, **options), strict=True)
-            answers = []
-            for name, (ids, distances) in zip(names[start : start + step], found, strict=True):
-                pairs = zip(ids.tolist(), distances.tolist(), strict=True)
-                count = sum(id_ is not None and id_ != -1 and distance <= radius for id_, distance in pairs)
-                answers.append(Answer(name, ids[:count].tolist(), (distances[:count] + 0.0).tolist(), []))
+                found = _find_nearest(index, batch, k, radius, args.distinct, options)
+            answers = [
+                Answer(name, ids.tolist(), (distances + 0.0).tolist(), [])
+                for name, (ids, distances) in zip(names[start : start + step], found, strict=True)
+            ]
             all_ids = [id_ for answer in answers for id_ in answer.ids]
             records = iter(index.metadata(all_ids, keys)) if keys else itertools.repeat({})
             for answer in answers:
                 answer.metadata.extend(itertools.islice(records, len(answer.ids)))
             yield answers
             bar.advance(len(batch))
+
+
+def _find_nearest(
+    index: Index, batch: Array, k: int, radius: float, distinct: str | None, options: dict[str, Any]
+) -> list[Neighbors]:
+    ids, distances = index.search(batch, k, distinct=distinct, **options)
+    is_row = np.isfinite(distances)
+    found = [Neighbors(ids[at, :n], distances[at, :n]) for at, n in enumerate(is_row.sum(axis=1).tolist())]
+    # Only a search by radius knows a query's own row, which rounding may have put beyond the radius.
+    if cut := np.flatnonzero((is_row & (distances > radius)).any(axis=1)).tolist():
+        if isinstance(where := options["where"], list):
+            options = options | {"where": [where[at] for at in cut]}
+        for at, within in zip(cut, _find_within(index, batch[cut], radius, distinct, options), strict=True):
+            found[at] = Neighbors(within.ids[:k], within.distances[:k])
+    return found
+
+
+def _find_within(
+    index: Index, batch: Array, radius: float, distinct: str | None, options: dict[str, Any]
+) -> list[Neighbors]:
+    found: list[Neighbors] = index.search_radius(batch, radius, **options)
+    return found if distinct is None else [_keep_distinct(index, each, distinct) for each in found]
 
 
 def _keep_distinct(index: Index, found: Neighbors, key: str) -> Neighbors:

@@ -43,6 +43,12 @@ def test_filters_and_distinct_values(run, monkeypatch):
     assert json.loads(run("""evaluate a.rom --where '{"doc": 1}' -k 1 --format jsonl""").out)["recall"] == 1
 
 
+@pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.parametrize("flags", ["", "--radius 1", "--radius 1 -k 3"])
+def test_a_misspelt_key_for_distinct_values_gets_a_warning(run, flags):
+    assert run(f"query a.rom asked.csv --distinct dok {flags}").err.count("the nearest key is 'doc'") == 1
+
+
 def test_shown_metadata(run):
     line = "query a.rom asked.csv -k 2 --show year,text"
     assert run(line).out.splitlines() == [

@@ -59,6 +59,25 @@ def test_radius_alone_and_with_k(run, data):
     assert [record["ids"] for record in records_of(run(f"{line} -k 20").out)] == [ids[:20] for ids in within]
 
 
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("", [[0, 3], [1], []]),
+        ("-k 1", [[0], [1], []]),
+        ("-k 5", [[0, 3], [1], []]),
+        ("-k 5 --distinct group", [[0], [1], []]),
+        ("""-k 5 --where '[null, {"group": 0}, null]'""", [[0, 3], [], []]),
+    ],
+)
+def test_a_radius_of_zero_finds_copies_in_a_store_that_rounds(run, data, flags, expected):
+    rows, queries = data
+    rows[3] = rows[0]
+    romindex.build(rows, store="int8", metadata={"group": np.arange(len(rows)) % 3}, path="int8.rom")
+    np.save("asked.npy", [rows[0], rows[1], queries[0]])
+    records = records_of(run(f"query int8.rom asked.npy --radius 0 --format jsonl {flags}").out)
+    assert [record["ids"] for record in records] == expected
+
+
 def test_recall_and_effort_reach_the_search(run, data, rng):
     index = romindex.build(rng.normal(size=(3000, 16)), kind="sign", n_bits=64, path="sign.rom")
     for name, value in (("recall", 0.2), ("effort", 0.1)):
