@@ -1,4 +1,4 @@
-"""What the benchmarks of the index share: data, recall, and timing in turns."""
+"""What the benchmarks share: data, recall, and timing in turns."""
 
 import platform
 import time
@@ -11,7 +11,8 @@ import numpy as np
 
 import romindex
 
-_METRICS = {"euclidean": "l2", "angular": "cosine", "ip": "ip", "dot": "ip"}
+_METRICS = {"euclidean": "l2", "ip": "ip", "dot": "ip"}
+_METRICS |= dict.fromkeys(("angular", "cosine", "normalized"), "cosine")
 
 
 @dataclass
@@ -50,15 +51,16 @@ class DataSet:
         return hits / found.size
 
 
-def seconds(work: Callable[[], object]) -> float:
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    """The seconds that a call takes, and its result."""
     start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    result = work(*arguments)
+    return time.perf_counter() - start, result
 
 
 def best_seconds(works: dict[Any, Callable[[], object]], rounds: int) -> dict[Any, float]:
     """Each one's quickest round. They take turns, so that a slow spell of the machine is shared."""
-    times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds)]
+    times = [{name: timed(work)[0] for name, work in works.items()} for _ in range(rounds)]
     return {name: min(each[name] for each in times) for name in works}
 
 

@@ -112,8 +112,9 @@ def main() -> None:
     print(machine())
     results = {}
     with tempfile.TemporaryDirectory() as scratch:
+        (folder := Path(arguments.cache or scratch)).mkdir(parents=True, exist_ok=True)
         for file in arguments.files:
-            data, folder = DataSet.read(file), Path(arguments.cache or scratch)
+            data = DataSet.read(file)
             results[data.name] = measure(
                 data, arguments.only.split(","), arguments.k, arguments.rounds, folder
             )

@@ -10,11 +10,11 @@ answer. The two take turns, and each keeps its best round.
 """
 
 import argparse
-import time
 
 import h5py
 import numba
 import numpy as np
+from common import timed
 from pynndescent import NNDescent
 from sklearn.metrics import pairwise_distances
 from threadpoolctl import threadpool_limits
@@ -67,12 +67,6 @@ def matching_effort(fitted, judge, recall):
         found = fitted.kneighbors(judge.X[judge.rows], judge.k + 1, return_distance=False)
         low, high = (low, middle) if judge.recall(found) >= recall else (middle + 1, high)
     return EFFORTS[low]
-
-
-def timed(work, *arguments, **keywords):
-    start = time.perf_counter()
-    result = work(*arguments, **keywords)
-    return time.perf_counter() - start, result
 
 
 def compare(X, metric, k, threads, rounds):

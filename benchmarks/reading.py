@@ -7,26 +7,15 @@ import argparse
 import contextlib
 import io
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import best_seconds
 
 import romindex
 
 SHAPES = [("float32", 4), ("float32", 128), ("float32", 1536), ("float64", 128), ("uint8", 128)]
-
-
-def time_best(*jobs, rounds=3):
-    """The best time of each job. They take turns, so that both see the same machine."""
-    times = np.zeros((rounds, len(jobs)))
-    for place in np.ndindex(times.shape):
-        start = time.perf_counter()
-        with contextlib.redirect_stderr(io.StringIO()):
-            jobs[place[1]]()
-        times[place] = time.perf_counter() - start
-    return times.min(axis=0)
 
 
 def main():
@@ -41,9 +30,12 @@ def main():
             rows = rng.integers(256, size=shape) if dtype == "uint8" else rng.normal(size=shape)
             header, body = pd.DataFrame(rows.astype(dtype)).add_prefix("e").to_csv(index=False).split("\n", 1)
             path.write_text(f"{header}\n{body * 20}")
-            theirs, ours = time_best(
-                lambda: pd.read_csv(path).to_numpy(), lambda: romindex.read_vectors(path)
-            )
+            works = {
+                "pandas": lambda: pd.read_csv(path).to_numpy(),
+                "ours": lambda: romindex.read_vectors(path),
+            }
+            with contextlib.redirect_stderr(io.StringIO()):
+                theirs, ours = best_seconds(works, rounds=3).values()
             megabytes = path.stat().st_size / 1e6
             print(
                 f"| {dtype} | {width} | {megabytes:.0f} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.2f} |"

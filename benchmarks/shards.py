@@ -10,13 +10,13 @@ import argparse
 import itertools
 import math
 import tempfile
-import time
 from functools import partial
 
 import dask
 import dask.array
 import h5py
 import numpy as np
+from common import timed
 from distributed import Client, LocalCluster
 
 import romindex
@@ -41,12 +41,6 @@ def lazy_rows(path, train, n_chunks):
         for start, stop in itertools.pairwise(bounds)
     ]
     return dask.array.concatenate(chunks)
-
-
-def timed(work):
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
 
 
 def report_searches(contenders, queries, truth, rounds):
