@@ -123,6 +123,6 @@ def _apply_to_store(store: Store, fields: Fields, n_new: int) -> Store:
     if fields.has("anchors"):
         anchors = np.concatenate([anchors, fields.array("anchors", np.float32, None, store.width)])
     scaled = store.scaled or bool((grown["scales"].list_from(len(store)) != 1).any())
-    fields.require(store.format != "float32" or (len(anchors) == 1 and not scaled), "anchors")
+    fields.require(not store.is_plain or (len(anchors) == 1 and not scaled), "anchors")
     codes, scales, anchor_of = grown.values()
     return replace(store, codes=codes, scales=scales, anchor_of=anchor_of, anchors=anchors, scaled=scaled)

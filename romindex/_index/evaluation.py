@@ -14,7 +14,7 @@ from .saving import count_bytes
 from .search import Settings, scope_without, search_rows
 from .state import State
 from .store import RowReader, Store, sample_places
-from .support import NO_ROWS, Workers
+from .support import Workers, bitmap
 
 _MOST_SIBLINGS = 47  # more neighbours are found, so that k are left without a stand-in's siblings
 _GRAM_ROWS = 550  # as in the paper's experiments
@@ -74,7 +74,8 @@ def evaluate(
         places = np.arange(len(queries)) if restriction.places is None else restriction.places
         passing = np.searchsorted(live, restriction.list_rows(state))
         batch = queries if restriction.places is None else Vectors(queries.take(places, np.float64))
-        nearest = _exact(state, _select(originals, passing), batch, min(depth, len(passing)), workers)
+        reader = originals if len(passing) == len(live) else originals.select(passing)
+        nearest = _exact(state, reader, batch, min(depth, len(passing)), workers)
         best[places, : nearest.shape[1]] = passing[nearest]
 
     request = Request(state.options.recall, 1.0, Workers())
@@ -147,19 +148,6 @@ def _originals(state: State, live: Array, data: Vectors | None) -> RowReader:
     return RowReader(len(live), store.width, lambda start, stop: take(np.arange(start, stop)), take, precise)
 
 
-def _select(reader: RowReader, places: Array) -> RowReader:
-    """Only the rows at these ascending places."""
-    if len(places) == reader.n_rows:
-        return reader
-    return RowReader(
-        len(places),
-        reader.width,
-        lambda start, stop: reader.take(places[start:stop]),
-        lambda some: reader.take(places[some]),
-        None if reader.take_float64 is None else lambda some: reader.take_precisely(places[some]),
-    )
-
-
 def _exact(state: State, reader: RowReader, queries: Vectors, k: int, workers: Workers) -> Array:
     """Exact search of a reader's rows, a chunk at a time."""
     rows, distances = np.zeros((len(queries), 0), np.int64), np.zeros((len(queries), 0))
@@ -170,7 +158,7 @@ def _exact(state: State, reader: RowReader, queries: Vectors, k: int, workers: W
         zero_rows = np.flatnonzero(~chunk.any(axis=1) & (state.space.metric == "cosine"))
         searcher = Searcher(state.space.view, Store.of(chunk).view, None, len(chunk))
         found, measured = search_rows(
-            searcher, scope_without(NO_ROWS, len(chunk), zero_rows), queries, k, Settings(), workers
+            searcher, scope_without(bitmap.NO_ROWS, len(chunk), zero_rows), queries, k, Settings(), workers
         )
         rows, distances = np.hstack([rows, found + start]), np.hstack([distances, measured])
         order = np.argsort(distances, axis=1, kind="stable")[:, :k]

@@ -1,7 +1,7 @@
 """Searches of the rows that pass `where` and `allow`, and searches for `distinct` values."""
 
 import difflib
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -109,15 +109,10 @@ def restrict(
 
     The caller of the public method, `stacklevel` frames up, is warned of unknown keys.
     """
-    if distinct is not None and not isinstance(distinct, str):
-        raise TypeError(f"distinct must be a key of the metadata, not {distinct!r}")
+    check_keywords(where, distinct, n_queries)
     rows, allow = allowed or (None, None)
     if n_queries is None or not isinstance(where, list | tuple):
         restrictions = [Restriction(None, _parse(state, where, "where"), rows, Given(where, allow))]
-    elif len(where) != n_queries:
-        raise ValueError(
-            f"where lists {len(where):,} filters for {n_queries:,} queries; to join filters, use $and or $or"
-        )
     else:
         groups: dict[Hashable, list[int]] = {}
         for place, each in enumerate(where):
@@ -136,6 +131,16 @@ def restrict(
     return restrictions
 
 
+def check_keywords(where: Any, distinct: Any, n_queries: int | None) -> None:
+    """All but the filters themselves, which `parse_filter` checks."""
+    if distinct is not None and not isinstance(distinct, str):
+        raise TypeError(f"distinct must be a key of the metadata, not {distinct!r}")
+    if n_queries is not None and isinstance(where, list | tuple) and len(where) != n_queries:
+        raise ValueError(
+            f"where lists {len(where):,} filters for {n_queries:,} queries; to join filters, use $and or $or"
+        )
+
+
 def _parse(state: State, where: Any, place: str) -> Filter | None:
     if where is None:
         return None
@@ -149,9 +154,13 @@ def list_keys_in_use(state: State) -> list[str]:
 
 def warn_if_unused(state: State, key: str, stacklevel: int) -> None:
     if len(state) and not state.subsets.is_in_use(state, key):
-        nearest = difflib.get_close_matches(key, list_keys_in_use(state), 1, 0)
-        hint = f"the nearest key is {nearest[0]!r}" if nearest else "the index has no metadata"
-        warn(UserWarning(f"no row has the metadata key {key!r}: {hint}"), stacklevel + 1)
+        warn_of_unknown_key(key, list_keys_in_use(state), stacklevel + 1)
+
+
+def warn_of_unknown_key(key: str, known: Iterable[str], stacklevel: int) -> None:
+    nearest = difflib.get_close_matches(key, known, 1, 0)
+    hint = f"the nearest key is {nearest[0]!r}" if nearest else "the index has no metadata"
+    warn(UserWarning(f"no row has the metadata key {key!r}: {hint}"), stacklevel + 1)
 
 
 def find_nearest(

@@ -1,8 +1,6 @@
 """The public `ShardedIndex`."""
 
-import difflib
 import os
-import warnings
 from functools import partial
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 from .._arguments import positive_number, whole_number
 from .._errors import IndexFileError
 from .._index import Neighbors
+from .._index.filtering import check_keywords, warn_of_unknown_key
 from .._index.ids import as_ids, flatten_ids, refuse_other_kind
 from .._index.limits import MAX_K
 from .._index.metadata import check_keys, list_keys, parse_filter
@@ -79,12 +78,7 @@ class ShardedIndex:
         threads = None if threads is None else whole_number("threads", threads)
         vectors, allowed = Vectors(queries, self.dim, "queries"), self._allowed(allow)
         dtype, n, is_listed = input_type(vectors), len(vectors), isinstance(where, list | tuple)
-        if is_listed and len(where) != n:
-            raise ValueError(
-                f"where lists {len(where):,} filters for {n:,} queries; to join filters, use $and or $or"
-            )
-        if distinct is not None and not isinstance(distinct, str):
-            raise TypeError(f"distinct must be a key of the metadata, not {distinct!r}")
+        check_keywords(where, distinct, n)
         filters = {f"where[{i}]": each for i, each in enumerate(where)} if is_listed else {"where": where}
         self._check_filters(filters, distinct)
         ids = np.full((n, k), None if self._manifest.ids == "strings" else -1)
@@ -174,9 +168,7 @@ class ShardedIndex:
         held, keys = self._manifest.metadata_keys, [key for node in nodes for key in list_keys(node)]
         for key in dict.fromkeys([*keys, distinct]):
             if key is not None and key not in held and self._located:
-                nearest = difflib.get_close_matches(key, held, 1, 0)
-                hint = f"the nearest key is {nearest[0]!r}" if nearest else "the index has no metadata"
-                warnings.warn(f"no row has the metadata key {key!r}: {hint}", UserWarning, stacklevel=3)
+                warn_of_unknown_key(key, held, stacklevel=3)
 
     def _run(self, job: Job) -> list[Any]:
         """The job's result for each share of the shards."""

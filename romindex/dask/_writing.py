@@ -68,19 +68,13 @@ def write_shard(
     name = f"shard-{number:05}-{secrets.token_hex(6)}.rom"
     path = os.path.join(folder, name)
     with _counting_from(first_partition), collect_warnings() as warnings:
-        data = parts[0] if len(parts) == 1 else _chunks(parts)
+        data = parts[0] if len(parts) == 1 else iter(parts)
         metadata = join_batches(batches) if batches else None
         index = build(data, ids=ids, metadata=metadata, path=path, progress=False, **settings)
     with open(path, "rb") as file:
         shard = Shard(name, len(index), os.fstat(file.fileno()).st_size, file_digest(file))
     id_range = None if ids is None else (ids.min(), ids.max())
     return Written(shard, index.dim, id_range, index.metadata_keys, warnings)
-
-
-def _chunks(parts: list[Vectors]) -> Iterator[Array]:
-    """In one type, since a stream takes that of its first chunk."""
-    dtype = np.result_type(*{part.dtype for part in parts})
-    return (part.rows(0, len(part), dtype, check=False) for part in parts)
 
 
 @contextlib.contextmanager

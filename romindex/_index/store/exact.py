@@ -21,6 +21,6 @@ def search_exactly(
     """The nearest rows, int64 (n, k), and their distances, for queries that are already rows."""
     searcher = Searcher(space.for_rows().view, store.view, None, len(store))
     if scope is None:
-        scope = scope_without(bitmap.NO_ROWS, len(store), bitmap.NO_ROWS)
+        scope = scope_without(bitmap.NO_ROWS, len(store), bitmap.NO_PLACES)
     vectors = Vectors(queries, name="stored rows")
     return search_rows(searcher, scope.without_zero_rows(), vectors, k, Settings(), workers, label=label)

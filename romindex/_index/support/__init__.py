@@ -1,13 +1,12 @@
 """Containers and threads that know nothing of vectors."""
 
-from .bitmap import NO_ROWS, with_rows
+from .bitmap import with_rows
 from .frozen import evolve, list_changed_fields
 from .growing import GrowingArray, Selection, aligned_copy, aligned_zeros
 from .steps import Steps, finish, weigh
 from .workers import Workers
 
 __all__ = [
-    "NO_ROWS",
     "GrowingArray",
     "Selection",
     "Steps",

@@ -55,7 +55,7 @@ def find_top(source: Source, rows: list[Row], delimiter: str) -> Top:
         if first and _has_row_names(rows[first - 1][1], [fields for _, fields in rows[first:]]):
             rows[first - 1] = rows[first - 1][0], ["", *rows[first - 1][1]]
         names_at = _find_names(rows[:first], len(rows[first][1]), delimiter)
-        if names_at is None and (wanted or _is_numbered_header(source, rows[first:], delimiter)):
+        if names_at is None and (wanted or _is_numbered_header(rows[first:], delimiter)):
             names_at = first
     top = first if names_at is None else names_at
     if wanted is False:
@@ -129,7 +129,7 @@ def _find_names(above: list[Row], width: int, delimiter: str) -> int | None:
     return None
 
 
-def _is_numbered_header(source: Source, rows: list[Row], delimiter: str) -> bool:
+def _is_numbered_header(rows: list[Row], delimiter: str) -> bool:
     """Whether the first row is a header although it has numbers, as pandas' 0, 1, 2, ... has."""
     (line, fields), below = rows[0], [fields for _, fields in rows[1:] if len(fields) == len(rows[0][1])]
     places = [at for at, field in enumerate(fields) if classify(field) in ("number", "vector")]
