@@ -64,7 +64,7 @@ class Vectors:
         if isinstance(data, Vectors):
             data, self.names, self._order = data._data, data.names, data._order
         elif not isinstance(data, np.ndarray) and names is None:
-            self.names = find_names(data := _unwrap_column(data))
+            self.names = find_names(data := _unwrap_column(_join_named_rows(data)))
         if self.names is not None and wanted is not None and self.names != wanted:
             if order := match_names(self.names, wanted, name):
                 data = self._pick_columns(data, order)
@@ -140,6 +140,15 @@ class Vectors:
 
 def _is_hdf5_matrix(data: Any) -> bool:
     return "h5py" in sys.modules and isinstance(data, sys.modules["h5py"].Dataset) and data.ndim == 2
+
+
+def _join_named_rows(data: Any) -> Any:
+    """A list of rows of a pandas frame as a frame, so that their labels count as a single row's do."""
+    if not (isinstance(data, list | tuple) and data and all(hasattr(type(row), "iloc") for row in data)):
+        return data
+    names = find_names(data[0])
+    is_alike = names and all(row.ndim == 1 and sorted(map(str, row.index)) == sorted(names) for row in data)
+    return sys.modules["pandas"].DataFrame(list(data)) if is_alike else data
 
 
 def _unwrap_column(data: Any) -> Any:

@@ -42,6 +42,23 @@ def test_a_row_a_stream_and_other_spellings():
     assert find_nearest(index, pd.Series(list(X), map(str, ROWS))) == ROWS
 
 
+def test_a_list_of_rows_is_matched_by_name_as_one_row_is():
+    rows = [(SHUFFLED if row % 2 else FRAME).iloc[row] for row in ROWS]
+    assert find_nearest(romindex.build(FRAME), rows[1::2]) == ROWS[1::2]
+    index = romindex.build(rows[:10])
+    index.add(tuple(rows[11:]))
+    assert index.column_names == NAMES
+    np.testing.assert_array_equal(index.get(index.ids), np.delete(X, 10, axis=0))
+
+
+def test_a_frame_never_stands_for_its_labels():
+    for columns in (["age"], list(NAMES)):
+        index = romindex.build(X[:3], metadata={"about": FRAME[columns][:3]})
+        assert [row["about"] for row in index.metadata(ROWS[:3])] == X[:3, : len(columns)].tolist()
+    with pytest.raises(ValueError, match="must be a list of values, not DataFrame"):
+        index.find({"about": {"$nin": FRAME[["age"]]}})
+
+
 def test_labels_that_are_numbers():
     frame = pd.DataFrame(X)
     assert find_nearest(romindex.build(frame), frame[[3, 0, 2, 1]]) == ROWS

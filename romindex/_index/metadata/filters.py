@@ -177,7 +177,8 @@ def _read_operand(value: Any, place: str) -> OrderKey | None:
 
 
 def _read_operands(values: Any, place: str) -> list[OrderKey | None]:
-    is_array = len(getattr(values, "shape", ())) > 0
+    is_frame = hasattr(type(values), "columns")  # which would list its labels
+    is_array = len(getattr(values, "shape", ())) > 0 and not is_frame
     if not (is_array or isinstance(values, list | tuple | range | Set)):
         raise ValueError(f"{place} must be a list of values, not {type(values).__name__}")
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuU":

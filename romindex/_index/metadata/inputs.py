@@ -102,7 +102,8 @@ def _unwrap(column: Any) -> Any:
         return np.asarray(column)
     if hasattr(type(column), "to_list"):  # Polars, and pandas' own types
         return column.to_list()
-    return list(column) if isinstance(column, Sequence) or hasattr(column, "isna") else np.asarray(column)
+    is_pandas_array = hasattr(column, "isna") and column.ndim == 1  # a frame would list its labels
+    return list(column) if isinstance(column, Sequence) or is_pandas_array else np.asarray(column)
 
 
 def _read_rows(given: Any, n_rows: int) -> Batch:
