@@ -45,4 +45,5 @@ cdef class CellScan(FinderView):
     cdef int64_t find_stop(self, Query* query, const Job* job, float* cut) except -1 nogil
     cdef inline float count_better_rows(self, const Walk* walk, int64_t i, float kth,
                                         float error) noexcept nogil
+    cdef int scan_round(self, Query* query, const Job* job, rom_arena* arena) except -1 nogil
     cdef int sample_scores(self, const Query* query) except -1 nogil

@@ -34,17 +34,17 @@ from .native cimport (
     rom_arena_open,
     rom_dot,
     rom_item,
+    rom_picks,
     rom_prefetch,
-    rom_score_span,
-    rom_span,
+    rom_score_picks,
     take,
     take_floats,
 )
 from .plan cimport Plan
 from .query cimport Job, Query, Settings, estimate_to_beat, mean_square_error, score_to_beat, spend
-from .rescoring cimport leaves_out
 from .router cimport ListsView, Route, RouterView
-from .scanning cimport scan_round
+from .seen cimport holds
+from .sifting cimport Sieve
 from .space cimport SpaceView
 
 # The share of a cell's rows that lie z deviations under its mean is taken as exp(-TAIL z). That is a normal
@@ -61,10 +61,13 @@ cdef double PICKED_PER_ROOT = 1.9  # of a cell's b blocks, this times the root o
 cdef double RELIEF = 0.5, MOST_RELIEF = 1.25, TELLING_K = 10
 # The blocks over a cut hold about as many neighbours as this share of the rows would, if they lay at it.
 cdef double NEAR_CUT = 0.15
+cdef double LEAST_LISTED = 0.6  # of its size: a shortlist whose guessed cut leaves it shorter is made exactly
 
 cdef enum:
+    OPENING_WORK = 128  # a cell's bookkeeping costs as much as reading this many bytes
     SAMPLE_CELLS = 4  # are sampled, lest one odd cell decide
-    CELL_SAMPLE = 32  # rows of each: together they fix a deviation to 6%
+    SAMPLE_BLOCKS = 2  # of each: together they fix a deviation to 6%
+    CELL_SAMPLE = 16 * SAMPLE_BLOCKS
 
 cdef float[CELL_SAMPLE] ONES
 ONES[:] = [1.0 for _ in range(CELL_SAMPLE)]
@@ -318,20 +321,24 @@ cdef class CellScan(FinderView):
         cdef double total = 0, squares = 0, deviations = 0, spreads = 1e-30, total_here, squares_here, offset
         cdef float[CELL_SAMPLE] scores
         cdef uint32_t cell
-        cdef rom_span span
+        cdef uint32_t[SAMPLE_BLOCKS] blocks
+        cdef float[SAMPLE_BLOCKS] bases
+        cdef rom_picks picks = rom_picks(&blocks[0], &bases[0], 0)
         while place < walk.route.n and n_sampled <= (SAMPLE_CELLS - 1) * CELL_SAMPLE:
             cell, place = walk.route.cells[place], place + 1
             offset = self.offsets[cell]
-            span = self.lists.span(cell, -offset)
-            n = span.n_rows = min(span.n_rows, CELL_SAMPLE)
+            n = min(self.lists.counts[cell], CELL_SAMPLE)
+            picks.n = (n + 15) // 16
+            for j in range(picks.n):
+                blocks[j], bases[j] = self.lists.starts[cell] + j, -offset
             if self.router.local:
                 self.router.aim_at_cell(&walk.probe, cell, walk.residual)
-            rom_score_span(cpu.level, &span, &walk.tables, scores)
-            if query.n_left_out:  # a stand-in's own row would widen the deviation
+            rom_score_picks(cpu.level, &self.lists.blocks, &picks, &walk.tables, scores)
+            if query.left_out.n:  # a stand-in's own row would widen the deviation
                 rows, n = <const uint32_t*>rom_item(&self.lists.rows, self.lists.starts[cell]), 0
-                for j in range(span.n_rows):
+                for j in range(min(self.lists.counts[cell], CELL_SAMPLE)):
                     scores[n] = scores[j]
-                    n += not leaves_out(query, rows[j])
+                    n += not holds(&query.left_out, rows[j])
             total_here = rom_dot(cpu.level, scores, ONES, n)
             squares_here = rom_dot(cpu.level, scores, scores, n)
             total += total_here + offset * n
@@ -350,8 +357,28 @@ cdef class CellScan(FinderView):
         rom_arena_open(&scratch)
         try:
             for i in range(n):
-                scan_round(self, queries[i], job, &scratch)
+                self.scan_round(queries[i], job, &scratch)
                 rom_arena_close(&scratch)
+                spend(job, queries[i].round_work)
         finally:
             rom_arena_close(&scratch)
+        return 0
+
+    cdef int scan_round(self, Query* query, const Job* job, rom_arena* arena) except -1 nogil:
+        cdef Walk* walk = <Walk*>query.walk
+        # If the cut has risen, the cells of earlier rounds give more of their blocks.
+        cdef int64_t first = 0 if walk.floor < walk.cut else walk.start
+        cdef Route part = Route(walk.route.cells + first, walk.route.keys + first, walk.stop - first)
+        cdef int64_t least = max(<int64_t>(LEAST_LISTED * query.size), min(query.size, 2 * query.best.k))
+        if walk.floor == walk.cut == INFINITY:
+            return self.router.scan(self.lists, &part, &walk.probe, NULL, &query.shortlist, least, arena)
+        cdef bint may_lead = not (walk.start or walk.lead or self.router.local)
+        cdef Sieve sieve = Sieve(
+            &self.summaries.blocks, self.summaries.starts, self.summaries.counts, first, walk.start, walk.floor,
+            walk.cut, job.settings.block_share if may_lead else 1, 0)
+        self.router.scan(self.lists, &part, &walk.probe, &sieve, &query.shortlist, least, arena)
+        if sieve.cut < walk.cut:
+            walk.lead, walk.cut = walk.cut - sieve.cut, sieve.cut
+        query.round_work = sieve.n_read * self.lists.blocks.stride + part.n * (
+            OPENING_WORK + 8 * self.router.width * self.router.local)
         return 0

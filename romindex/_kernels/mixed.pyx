@@ -131,7 +131,6 @@ cdef class MixedScan(CellScan):
 
     cdef int start_walk(self, Query* query, Job* job, rom_arena* arena) except -1 nogil:
         cdef Walk* walk = <Walk*>query.walk
-        cdef int64_t i
         rom_prefetch(self.codes.blocks, min(self.codes.nbytes, 4096))
         # No cell can be missed, so caution serves only the rescoring. That is upset by a query unlike all
         # the rows, not by one that is merely far from these.
@@ -139,9 +138,7 @@ cdef class MixedScan(CellScan):
             self.router.route(&walk.probe, ROUTED_CELLS, 3 * ROUTED_CELLS, &walk.route, arena)
             self.take_caution(query, job)
         walk.route.keys = take_floats(arena, self.codes.n_cells + 1)
-        self.router.measure(&walk.probe, self.codes.cells, self.codes.n_cells, walk.route.keys, arena)
-        for i in range(self.codes.n_cells):
-            walk.route.keys[i] += self.router.bias[self.codes.cells[i]]
+        self.router.measure(&walk.probe, self.codes.cells, self.codes.n_cells, True, walk.route.keys, arena)
         query.round_work = self.scan_work
         return 0
 

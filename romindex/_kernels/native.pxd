@@ -77,6 +77,7 @@ cdef extern from "simd/shortlist.h" nogil:
     int64_t rom_shortlist_room(int64_t want, int64_t spare)
     void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, int64_t spare, rom_filter filter,
                              const rom_growing* rows)
+    uint32_t rom_row_in(const rom_shortlist* shortlist, uint32_t slot)
     void rom_prefetch_names(const rom_shortlist* shortlist)
     void rom_name_rows(rom_shortlist* shortlist)
     void rom_shortlist_close(int level, rom_shortlist* shortlist, int64_t most)
@@ -84,6 +85,8 @@ cdef extern from "simd/shortlist.h" nogil:
     void rom_offer_dots(int level, rom_shortlist* shortlist, const float* dots, const float* add,
                         int64_t stride, int64_t n, uint32_t first)
     int64_t rom_count_at_most(int level, const float* scores, int64_t n, float cut)
+    float rom_lower_cut(int level, const float* scores, int64_t n, int64_t want, int64_t most, float low,
+                        float high, int64_t* count)
     float rom_find_cut(int level, float* scores, int64_t n, int64_t want, int64_t most)
     void rom_order(int level, float* scores, int64_t n, int64_t* order)
 
@@ -112,32 +115,31 @@ cdef extern from "simd/lookup.h" nogil:
     ctypedef struct rom_tables:
         uint8_t* entries
         int64_t code_bytes
-    ctypedef struct rom_span:
-        const char* blocks
-        int64_t n_rows
-        float base
     void rom_make_tables(int level, const float* query, rom_tables* tables)
     void rom_encode_residual(int level, const float* point, const float* centroid, int64_t code_bytes,
                              float extra, bint local, char* block, int lane)
 
 cdef extern from "simd/picks.h" nogil:
+    enum:
+        ROM_SCORED_AT_ONCE
     ctypedef struct rom_opening:
-        const char* summaries
-        int64_t n_summaries, first_block, n_rows
+        uint32_t first_block, n_rows, first_summary, n_summaries
         float base, floor
     ctypedef struct rom_picks:
         uint32_t* blocks
         float* bases
-        float* keys
         int64_t n
+    uint32_t rom_last_pick(int64_t block, int64_t n_rows)
     void rom_pick_cells(int level, const uint32_t* cells, const float* bases, int64_t n_cells,
                         const uint32_t* starts, const uint32_t* counts, rom_picks* picks)
-    void rom_pick_blocks(int level, const rom_opening* cells, int64_t n_cells, const rom_tables* tables,
-                         float cut, rom_picks* picks)
-    void rom_score_span(int level, const rom_span* span, const rom_tables* tables, float* scores)
-    void rom_thin_picks(int level, rom_picks* picks, float cut)
+    void rom_open_cells(int level, const rom_opening* cells, int64_t n_cells, rom_picks* summaries,
+                        uint32_t* owners, rom_picks* picks)
+    void rom_pick_blocks(int level, const rom_opening* cells, const rom_picks* summaries,
+                         const uint32_t* owners, const float* keys, float cut, rom_picks* picks)
+    void rom_score_picks(int level, const rom_growing* blocks, const rom_picks* picks,
+                         const rom_tables* tables, float* scores)
     void rom_scan_picks(int level, const rom_growing* blocks, const rom_picks* picks,
-                        const rom_tables* tables, rom_shortlist* shortlist)
+                        const rom_tables* tables, float* scores, rom_shortlist* shortlist, int64_t least)
 
 cdef extern from "simd/signs.h" nogil:
     int32_t rom_unpack_signs(const uint8_t* block, int lane, int64_t code_bytes, int8_t* signs)
@@ -211,7 +213,7 @@ cdef inline int open_shortlist(rom_shortlist* shortlist, int64_t want, int64_t s
 
 cdef inline int open_picks(rom_picks* picks, int64_t n_blocks, rom_arena* arena) except -1 nogil:
     picks.blocks = <uint32_t*>take_floats(arena, n_blocks + 32)
-    picks.bases, picks.keys = take_floats(arena, n_blocks + 32), take_floats(arena, n_blocks + 32)
+    picks.bases = take_floats(arena, n_blocks + 32)
     return 0
 
 

@@ -14,8 +14,8 @@ from libc.string cimport memcpy, memset
 
 from . cimport cpu
 from .cells cimport GROWTH, CellScan, Walk
-from .native cimport rom_arena, rom_arena_close, rom_arena_open, rom_filter, rom_item, take, take_floats
-from .query cimport Job, Query, spend
+from .native cimport rom_arena, rom_filter, rom_item, take, take_floats
+from .query cimport Job, Query
 from .router cimport ListsView, Route
 from .subsets cimport (
     rom_acquire,
@@ -251,20 +251,7 @@ cdef class PieceScan(CellScan):
         eased.settings.cell_margin -= EASING * log(min(n_listed / <double>n_chosen, MOST_THINNING))
         return CellScan.find_stop(self, query, &eased, cut)
 
-    cdef int scan(self, Query** queries, int64_t n, Job* job, rom_arena* arena) except -1 nogil:
-        cdef int64_t i
-        cdef rom_arena scratch
-        rom_arena_open(&scratch)
-        try:
-            for i in range(n):
-                self.scan_round(queries[i], &scratch)
-                rom_arena_close(&scratch)
-                spend(job, queries[i].round_work)
-        finally:
-            rom_arena_close(&scratch)
-        return 0
-
-    cdef int scan_round(self, Query* query, rom_arena* arena) except -1 nogil:
+    cdef int scan_round(self, Query* query, const Job* job, rom_arena* arena) except -1 nogil:
         cdef Walk* walk = <Walk*>query.walk
         cdef int64_t i, n = walk.stop - walk.start
         cdef rom_piece* pieces = <rom_piece*>take(arena, n * sizeof(rom_piece))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
@@ -50,10 +49,7 @@ cdef int find_route(RouterView router, const float* point, int64_t want, int64_t
     cdef float* keys = take_floats(arena, n + 16)
     cdef int64_t* order = <int64_t*>take(arena, 8 * n)
     router.aim(&probe, rotated, NULL, arena)
-    router.measure(&probe, <const uint32_t*>proposed, n, keys, arena)
-    for i in range(n):
-        keys[i] += router.bias[proposed[i]]
-        keys[i] = keys[i] if keys[i] < FLT_MAX else FLT_MAX  # a damaged file may give NaN
+    router.measure(&probe, <const uint32_t*>proposed, n, True, keys, arena)
     rom_order(cpu.level, keys, n, order)
     route.n, route.cells, route.keys = want, <uint32_t*>take(arena, 4 * want), take_floats(arena, want)
     for i in range(want):
@@ -117,7 +113,7 @@ def place_points(RouterView router not None, const float[:, ::1] points, int64_t
                 first, between = take_floats(&arena, router.width), take_floats(&arena, want)
                 rom_decode(cpu.level, &router.centroids.rows, route.cells[0], first)
                 router.aim(&probe, first, NULL, &arena)
-                router.measure(&probe, route.cells + 1, want - 1, between + 1, &arena)
+                router.measure(&probe, route.cells + 1, want - 1, False, between + 1, &arena)
                 least = INFINITY
                 for j in range(1, want):
                     along = (squares[i] + route.keys[j] - between[j]) / 2

@@ -29,13 +29,9 @@ cdef struct Best:
     int64_t n, k
     double runner_up  # the lowest score that did not stay
 
-# A hash table of the rows that a query has rescored.
-cdef struct SeenRow:
-    uint32_t key  # the row + 1, or 0 for a free place
-    uint32_t turn  # how many rows came before it
-
-cdef struct Seen:
-    SeenRow* places
+# See seen.pxd.
+cdef struct RowSet:
+    uint32_t* places
     int64_t n, n_places
 
 cdef struct Query:
@@ -65,8 +61,8 @@ cdef struct Query:
     rom_shortlist shortlist
     int64_t size  # the most that the shortlist holds
     float floor, cut  # the estimates that are still worth rescoring
-    Seen seen
-    int64_t n_left_out  # the first of those, which it may not return
+    RowSet seen  # the rows that it has rescored
+    RowSet left_out  # those that it may not return
     int64_t n_rescored
     int64_t n_taken  # the most that it has taken from one shortlist, which may hold a row twice
     double error_squares  # the sum of (estimate - what it should have been)^2 over those rows

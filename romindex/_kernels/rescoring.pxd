@@ -2,13 +2,13 @@
 
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, nextafterf, sqrt
-from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, uint32_t
 
 from . cimport cpu
 from .native cimport (
     rom_arena,
     rom_count_at_most,
+    rom_filter,
     rom_find_cut,
     rom_is_hidden,
     rom_name_rows,
@@ -27,8 +27,7 @@ from .query cimport (
     Found,
     Job,
     Query,
-    Seen,
-    SeenRow,
+    RowSet,
     estimate_to_beat,
     keep_if_best,
     mean_square_error,
@@ -36,75 +35,34 @@ from .query cimport (
     sort_few,
     spend,
 )
+from .seen cimport holds, insert, reserve
 from .store cimport score_rows
 
 cdef enum:
     LEAST_SAMPLE = 12  # rows rescored before their errors are trusted: they then fix the spread to 20%
     TOUCHED_ROWS = 24  # are asked for before their repeats are dropped, which then takes no time of its own
-    LEAST_PLACES = 256  # of the table of seen rows: clearing them costs less than a few collisions
     PIECE = 4096  # items handled between two chances to hear Ctrl-C
     COUNTED_SPARE = 21  # so many rows too many are quicker to put in order than to cut off
-    SPARE = 2  # a cut may pass this many more than it must, which takes fewer rounds to find
 
 
-cdef inline SeenRow* find_place(const Seen* seen, uint32_t key) noexcept nogil:
-    cdef uint64_t place = (key * 0x9E3779B97F4A7C15ULL >> 32) & (seen.n_places - 1)  # Fibonacci hashing
-    while min(seen.places[place].key, seen.places[place].key ^ key):  # neither free nor this key
-        place = (place + 1) & (seen.n_places - 1)
-    return &seen.places[place]
-
-
-cdef inline int reserve(Seen* seen, int64_t count, Job* job, rom_arena* arena) except -1 nogil:
-    """Makes room for `count` more rows. The table stays under half full."""
-    cdef Seen old = seen[0]
-    cdef int64_t i
-    if 2 * (seen.n + count) < seen.n_places:
-        return 0
-    seen.n_places = LEAST_PLACES
-    while seen.n_places < 4 * (seen.n + count):
-        seen.n_places *= 2
-    seen.places = <SeenRow*>take(arena, 8 * seen.n_places)
-    for i in range((seen.n_places + PIECE - 1) // PIECE):
-        memset(seen.places + i * PIECE, 0, 8 * min(seen.n_places, PIECE))
-        spend(job, 64 * min(seen.n_places, PIECE))  # fresh pages are slow
-    for i in range(old.n_places):
-        if old.places[i].key:
-            find_place(seen, old.places[i].key)[0] = old.places[i]
-        pace(job, i)
-    return 0
-
-
-cdef inline int64_t keep_unseen(Seen* seen, uint32_t* rows, float* estimates, int64_t n, int64_t n_rows,
+cdef inline int64_t keep_unseen(RowSet* seen, uint32_t* rows, float* estimates, int64_t n, int64_t n_rows,
                                 Job* job) except -1 nogil:
     """Drops rows that are hidden or were seen before, and any that only a damaged file could list.
 
-    Returns how many stay. A row that stands twice keeps its lower estimate, whatever their order.
+    Returns how many stay.
     """
-    cdef Seen table = seen[0]
-    cdef int64_t i, own, kept = 0
-    cdef SeenRow* place
-    cdef float estimate
+    cdef RowSet table = seen[0]
+    cdef rom_filter filter = job.filter
+    cdef int64_t i, kept = 0
+    cdef uint32_t row
     for i in range(n):
         pace(job, i)
-        if rows[i] >= n_rows or rom_is_hidden(job.filter, rows[i]):
-            continue
-        # Repeats come at random, so they get no branch. A free place has turn 0.
-        place, estimate = find_place(&table, rows[i] + 1U), estimates[i]
-        place.turn += (place.key == 0) * (table.n + kept)
-        own = min(<uint64_t>(place.turn - table.n), <uint64_t>kept)  # `kept` for a row of an earlier step
-        rows[kept], estimates[kept] = rows[i], estimate
-        estimates[own] = min(estimates[own], estimate)
-        kept += place.key == 0
-        place.key = rows[i] + 1U
-    seen.n += kept
+        row = rows[i]
+        if row < n_rows and not rom_is_hidden(filter, row):
+            rows[kept], estimates[kept] = row, estimates[i]
+            kept += insert(&table, row)
+    seen.n = table.n
     return kept
-
-
-cdef inline bint leaves_out(const Query* query, uint32_t row) noexcept nogil:
-    if not query.n_left_out:
-        return False
-    cdef SeenRow* place = find_place(&query.seen, row + 1U)
-    return place.key and place.turn < query.n_left_out
 
 
 cdef inline void drop_left_out(Query* query) noexcept nogil:
@@ -113,7 +71,7 @@ cdef inline void drop_left_out(Query* query) noexcept nogil:
     cdef int64_t i, kept = 0
     for i in range(pending.n):
         pending.slots[kept], pending.scores[kept] = pending.slots[i], pending.scores[i]
-        kept += not leaves_out(query, pending.slots[kept])
+        kept += not holds(&query.left_out, pending.slots[kept])
     for i in range(kept, pending.n):
         pending.scores[i] = INFINITY
     pending.n = kept
@@ -200,16 +158,15 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
     cdef Found* rivals = <Found*>take(scratch, sizeof(Found) * pending.n)
     cdef int64_t i, n = 0, step, n_listed
     cdef float cut, highest = -FLT_MAX
-    if query.n_left_out:
+    if query.left_out.n:
         rom_name_rows(pending)
         highest = find_highest(pending.scores, pending.n)
         drop_left_out(query)
     n_listed = pending.n
-    reserve(&query.seen, n_listed // 4, job, arena)
 
     while pending.n:
         # Each step waits for memory, so they grow with the rows done; but each sharpens the cut for the next.
-        step = max(query.best.k + query.best.k // 2 + SPARE, LEAST_SAMPLE, job.settings.least_rescored,
+        step = max(query.best.k + query.best.k // 2 + 2, LEAST_SAMPLE, job.settings.least_rescored,
                    2 * query.n_rescored)
         cut = query.cut
         if rom_count_at_most(cpu.level, pending.scores, pending.n, cut) > step:

@@ -1,6 +1,7 @@
 from libc.stdint cimport int8_t, int64_t, uint32_t
 
-from .native cimport rom_arena, rom_byte_matrix, rom_growing, rom_shortlist, rom_span, rom_tables
+from .native cimport rom_arena, rom_byte_matrix, rom_growing, rom_shortlist, rom_tables
+from .sifting cimport Sieve
 from .store cimport StoreView
 
 # A rotated point, ready to be compared with centroids and codes. Unless the router is local, it has been
@@ -25,8 +26,6 @@ cdef class ListsView:
     cdef int64_t code_bytes
     cdef tuple owners
 
-    cdef rom_span span(self, uint32_t cell, float base) noexcept nogil
-
 
 cdef class RouterView:
     cdef StoreView centroids
@@ -40,11 +39,11 @@ cdef class RouterView:
     cdef object sums
 
     cdef int aim(self, Probe* probe, float* rotated, rom_tables* tables, rom_arena* arena) except -1 nogil
-    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, float* squares,
+    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, bint is_biased, float* keys,
                      rom_arena* arena) except -1 nogil
     cdef double route(self, const Probe* probe, int64_t want, int64_t breadth, Route* out,
                       rom_arena* arena) except -1 nogil
     cdef double work_of(self, ListsView lists, const Route* route) noexcept nogil
-    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
-                  rom_arena* arena) except -1 nogil
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, Sieve* sieve,
+                  rom_shortlist* shortlist, int64_t least, rom_arena* arena) except -1 nogil
     cdef void aim_at_cell(self, const Probe* probe, uint32_t cell, float* residual) noexcept nogil

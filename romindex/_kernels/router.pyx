@@ -12,6 +12,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t
 from . cimport cpu
 from .native cimport (
     ROM_MUCH_SPARE,
+    ROM_SCORED_AT_ONCE,
     open_picks,
     open_shortlist,
     rom_add_scaled,
@@ -21,25 +22,25 @@ from .native cimport (
     rom_decode,
     rom_dot,
     rom_filter,
-    rom_item,
     rom_make_tables,
-    rom_name_rows,
+    rom_opening,
     rom_order,
     rom_pick_cells,
     rom_picks,
+    rom_row_in,
     rom_ruler,
     rom_scan_picks,
     rom_score_rows,
     rom_shortlist,
     rom_shortlist_close,
     rom_shortlist_start,
-    rom_span,
     rom_tables,
     rom_to_bytes,
     take,
     take_floats,
     view_growing,
 )
+from .sifting cimport Sieve, open_cell, sift
 from .store cimport StoreView
 
 cdef enum:
@@ -57,9 +58,6 @@ cdef class ListsView:
         self.owners = (blocks, rows, starts, counts)
         self.blocks, self.rows = view_growing(blocks), view_growing(rows)
         self.starts, self.counts, self.code_bytes = &starts[0], &counts[0], self.blocks.stride // 16 - 4
-
-    cdef rom_span span(self, uint32_t cell, float base) noexcept nogil:
-        return rom_span(rom_item(&self.blocks, self.starts[cell]), self.counts[cell], base)
 
 
 cdef class RouterView:
@@ -92,24 +90,29 @@ cdef class RouterView:
                 rom_make_tables(cpu.level, rotated, tables)
         return 0
 
-    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, float* squares,
+    cdef int measure(self, const Probe* probe, const uint32_t* cells, int64_t n, bint is_biased, float* keys,
                      rom_arena* arena) except -1 nogil:
-        """The squared distances to these cells' centroids."""
+        """These cells' keys, or without their bias the squared distances to their centroids."""
+        cdef const float* bias = &self.bias[0]
+        cdef float key, square = probe.square
         cdef int64_t i
-        cdef double* exact
+        cdef double* exact = NULL
         cdef const float* factors
         cdef rom_ruler ruler
         if self.local:
             exact = <double*>take(arena, 8 * n)
             ruler = rom_ruler(probe.rotated, NULL, take_floats(arena, self.width), -1)
             rom_score_rows(cpu.level, &self.centroids.rows, &ruler, cells, n, exact)
-            for i in range(n):
-                squares[i] = min(exact[i], <double>FLT_MAX)
-            return 0
-        rom_byte_dots(cpu.level, &self.matrix, cells, n, probe.bytes, -2 * probe.step, squares)
+        else:
+            rom_byte_dots(cpu.level, &self.matrix, cells, n, probe.bytes, -2 * probe.step, keys)
         for i in range(n):
-            factors = &self.factors[cells[i], 0]
-            squares[i] = max(squares[i] * factors[0] + factors[1] + probe.square, <float>0)
+            if exact != NULL:
+                key = min(exact[i], <double>FLT_MAX)
+            else:
+                factors = &self.factors[0, 0] + 2 * <int64_t>cells[i]
+                key = max(keys[i] * factors[0] + factors[1] + square, <float>0)
+            key += bias[cells[i]] if is_biased else 0
+            keys[i] = key if key < FLT_MAX else FLT_MAX  # a damaged file may give NaN
         return 0
 
     cdef double route(self, const Probe* probe, int64_t want, int64_t breadth, Route* out,
@@ -120,7 +123,7 @@ cdef class RouterView:
         cdef Route groups
         cdef int64_t i, reach, n_groups, n = 0
         cdef double work = 0
-        cdef float key
+        cdef uint32_t last_cell = self.n_cells - 1
         breadth += LOCAL_CANDIDATES if self.local else 0
         if self.parent is not None and 2 * breadth < self.n_cells:
             reach = max(LEAST_REACH, REACH_PER_CANDIDATE * breadth)
@@ -128,22 +131,18 @@ cdef class RouterView:
             work += self.parent.route(probe, n_groups, n_groups + n_groups // 2 + 8, &groups, arena)
             open_shortlist(&found, breadth, ROM_MUCH_SPARE, nothing, &self.groups.rows, arena)
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
-            self.parent.scan(self.groups, &groups, probe, &found, arena)
-            rom_shortlist_close(cpu.level, &found, breadth + breadth // 8 + 2)
-            rom_name_rows(&found)
-            for i in range(found.n):
-                found.slots[n] = found.slots[i]
-                n += found.slots[i] < self.n_cells  # a damaged file may list others
+            self.parent.scan(self.groups, &groups, probe, NULL, &found, (want + breadth) // 2, arena)
+            rom_shortlist_close(cpu.level, &found, max(found.want, breadth + breadth // 8 + 2))
+            n = found.n
+            for i in range(n):
+                found.slots[i] = min(rom_row_in(&found, found.slots[i]), last_cell)  # if the file is damaged
         if n < min(want, self.n_cells):
             n = self.n_cells
             found.scores, found.slots = take_floats(arena, n + 32), <uint32_t*>take_floats(arena, n + 32)
             for i in range(n):
                 found.slots[i] = i
 
-        self.measure(probe, found.slots, n, found.scores, arena)
-        for i in range(n):
-            key = found.scores[i] + self.bias[found.slots[i]]
-            found.scores[i] = key if key < FLT_MAX else FLT_MAX  # a damaged file may give NaN
+        self.measure(probe, found.slots, n, True, found.scores, arena)
         rom_shortlist_start(&found, want, 0, nothing, NULL)
         found.n = n
         rom_shortlist_close(cpu.level, &found, want + ORDERED_SPARE)
@@ -169,19 +168,32 @@ cdef class RouterView:
             n_rows += lists.counts[route.cells[i]] + 8
         return n_rows * (lists.code_bytes + 4) + route.n * (CELL_OVERHEAD + 8 * self.width * self.local)
 
-    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, rom_shortlist* shortlist,
-                  rom_arena* arena) except -1 nogil:
-        """Offers the rows of the route's cells."""
+    cdef int scan(self, ListsView lists, const Route* route, const Probe* probe, Sieve* sieve,
+                  rom_shortlist* shortlist, int64_t least, rom_arena* arena) except -1 nogil:
+        """Offers the rows of the route's cells: of all their blocks, if `sieve` is NULL.
+
+        The shortlist may end up somewhat longer than it wants, or as short as `least`.
+        """
         cdef int64_t i, n_blocks = 0, step = 1 if self.local else route.n
         cdef float* residual = take_floats(arena, self.width if self.local else 0)
+        cdef rom_opening* cells = <rom_opening*>take(arena, route.n * sizeof(rom_opening) if sieve else 0)
         cdef rom_picks picks
+        cdef uint32_t cell
         for i in range(route.n):
-            n_blocks += (<int64_t>lists.counts[route.cells[i]] + 15) // 16
+            cell = route.cells[i]
+            n_blocks += (<int64_t>lists.counts[cell] + 15) // 16
+            if sieve:
+                cells[i] = open_cell(sieve, sieve.first + i, cell, lists.starts[cell], lists.counts[cell],
+                                     route.keys[i])
         open_picks(&picks, n_blocks, arena)
-        for i in range(route.n if self.local else 1):
-            rom_pick_cells(cpu.level, route.cells + i, route.keys + i, step, lists.starts, lists.counts,
-                           &picks)
-            if self.local and picks.n:
+        cdef float* scores = take_floats(arena, 16 * min(n_blocks, ROM_SCORED_AT_ONCE))
+        for i in range(route.n if self.local else min(route.n, 1)):
+            if self.local:
                 self.aim_at_cell(probe, route.cells[i], residual)
-            rom_scan_picks(cpu.level, &lists.blocks, &picks, probe.tables, shortlist)
+            if sieve:
+                sift(sieve, cells + i, step, probe.tables, &picks, arena)
+            else:
+                rom_pick_cells(cpu.level, route.cells + i, route.keys + i, step, lists.starts, lists.counts,
+                               &picks)
+            rom_scan_picks(cpu.level, &lists.blocks, &picks, probe.tables, scores, shortlist, least)
         return 0

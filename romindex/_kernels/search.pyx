@@ -28,15 +28,15 @@ from .query cimport (
     Found,
     Job,
     Query,
-    Seen,
-    SeenRow,
+    RowSet,
     Settings,
     keep_if_best,
     pace,
     sort_best,
     spend,
 )
-from .rescoring cimport find_place, rescore, reserve
+from .rescoring cimport rescore
+from .seen cimport insert, reserve
 from .space cimport COSINE, IP, SpaceView
 from .store cimport StoreView, is_float64, open_ruler
 from .tally cimport RoundingTally
@@ -233,10 +233,9 @@ cdef class Searcher:
         for i in range(batch.n):
             query = &queries[i]
             query.size, query.floor, query.cut = job.settings.size, -INFINITY, FLT_MAX
-            query.seen, query.error_squares = Seen(NULL, 0, 0), 0
-            query.lowest, query.highest = INFINITY, -INFINITY
+            query.seen = query.left_out = RowSet(NULL, 0, 0)
+            query.error_squares, query.lowest, query.highest = 0, INFINITY, -INFINITY
             leave_out(query, batch, i, job, arena)
-            query.n_left_out = query.seen.n
         self.finder.begin(self.space, queries, batch.n, job, arena)
         for i in range(batch.n):
             query = &queries[i]
@@ -374,12 +373,10 @@ cdef inline bint is_left_out(const Batch* batch, int64_t query, int64_t row) noe
 
 cdef inline int leave_out(Query* query, const Batch* batch, int64_t i, Job* job,
                           rom_arena* arena) except -1 nogil:
-    """Marks the query's rows as seen already, so that they are never rescored."""
     cdef const int64_t* rows = batch.left_out + i * batch.n_left_out
     cdef int64_t j
     for j in range(batch.n_left_out):
         if rows[j] >= 0:
-            reserve(&query.seen, 1, job, arena)
-            find_place(&query.seen, rows[j] + 1)[0] = SeenRow(rows[j] + 1, query.seen.n)
-            query.seen.n += 1
+            reserve(&query.left_out, 1, job, arena)
+            insert(&query.left_out, rows[j])
     return 0

@@ -20,18 +20,15 @@ typedef struct {
     float step, offset; /* q . b = step * (sum of look-ups) + offset */
 } rom_tables;
 
-/* The rows of one cell. */
-typedef struct {
-    const char *blocks;
-    int64_t n_rows;
-    float base;
-} rom_span;
-
 #define ROM_LOOKUP_RUN 16384 /* bytes of a block whose sums fit 16 bits: 256 means of at most 255 */
 
-/* 128-bit codes get loops of their own, without the bookkeeping: 16 rows of 16 bytes. */
-#define ROM_WITH_SIZE(size, job, ...) \
-    (ROM_REGISTERS >= 8 && (size) == 256 ? job(256, __VA_ARGS__) : job(size, __VA_ARGS__))
+/* Codes of 128, 192 and 256 bits get loops of their own, without the bookkeeping. */
+#define ROM_WITH_SIZE(size, job, ...)                            \
+    (ROM_REGISTERS < 8 || (size) > 512 ? job(size, __VA_ARGS__) \
+     : (size) == 256                   ? job(256, __VA_ARGS__)  \
+     : (size) == 384                   ? job(384, __VA_ARGS__)  \
+     : (size) == 512                   ? job(512, __VA_ARGS__)  \
+                                       : job(size, __VA_ARGS__))
 
 /* To the nearest bfloat16, as the high half of a word. */
 ROM_INLINE uint32_t rom_round_half(float x) { return (rom_as_bits(x) + 0x8000u) & 0xffff0000u; }

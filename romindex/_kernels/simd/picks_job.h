@@ -1,117 +1,103 @@
+/* Picks the blocks that hold `n_rows` rows from block `start` on. Returns how many they are. */
+ROM_STEP int64_t AT(rom_pick_run)(rom_picks *picks, uint32_t start, int64_t n_rows, float base) {
+    const int64_t n_blocks = (n_rows + 15) / 16;
+    int64_t first = 0;
+    do { /* even for none, since a branch would often go wrong */
+        v_store((float *)picks->blocks + picks->n + first, v_count_from(start + (uint32_t)first));
+        v_store(picks->bases + picks->n + first, v_all(base));
+    } while ((first += 16) < n_blocks);
+    picks->n += n_blocks;
+    picks->blocks[picks->n - (n_blocks > 0)] = rom_last_pick(start + n_blocks - 1, n_rows);
+    return n_blocks;
+}
+
 /* Picks every block of these cells. Cell c has counts[c] rows, in the blocks from starts[c] on. */
 ROM_FUNCTION void AT(rom_pick_cells)(const uint32_t *cells, const float *bases, int64_t n_cells,
                                      const uint32_t *starts, const uint32_t *counts, rom_picks *picks) {
-    uint32_t *blocks = picks->blocks;
-    int64_t n = 0;
-    for (int64_t c = 0; c < n_cells; c++) {
-        const int64_t n_rows = counts[cells[c]];
-        const int64_t n_blocks = (n_rows + 15) / 16;
-        const uint32_t start = starts[cells[c]];
-        for (int64_t first = 0; first < n_blocks; first += 16) {
-            v_store((float *)blocks + n + first, v_count_from(start + (uint32_t)first));
-            v_store(picks->bases + n + first, v_all(bases[c]));
-        }
-        n += n_blocks;
-        if (n_blocks) blocks[n - 1] = rom_last_pick(start + n_blocks - 1, n_rows);
-    }
-    picks->n = n;
+    rom_picks all = {picks->blocks, picks->bases, 0};
+    for (int64_t c = 0; c < n_cells; c++)
+        AT(rom_pick_run)(&all, starts[cells[c]], counts[cells[c]], bases[c]);
+    picks->n = all.n;
 }
 
-ROM_STEP void AT(rom_pick_blocks_of)(int64_t size, const rom_opening *cells, int64_t n_cells,
-                                     const rom_tables *tables, float cut, rom_picks *picks) {
-    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
-    uint32_t *blocks = picks->blocks;
-    float *bases = picks->bases;
-    float *kept_keys = picks->keys;
-    int64_t n = 0;
-    int64_t n_asked = 0; /* cells whose summaries have been prefetched */
-    int64_t lead = 0;    /* the bytes of those that are still to be read */
+/* Picks the cells' blocks of `summaries`, each with the place of its cell in `owners`; and at a first visit,
+ * their blocks that have no summary. */
+ROM_FUNCTION void AT(rom_open_cells)(const rom_opening *cells, int64_t n_cells, rom_picks *summaries,
+                                     uint32_t *owners, rom_picks *picks) {
+    rom_picks summed = {summaries->blocks, summaries->bases, 0};
+    rom_picks plain = {picks->blocks, picks->bases, 0};
     for (int64_t c = 0; c < n_cells; c++) {
         const rom_opening cell = cells[c];
-        const int64_t n_blocks = (cell.n_rows + 15) / 16;
-        for (; n_asked < n_cells && lead < ROM_SCATTERED_AHEAD; n_asked++) {
-            const int64_t bytes = (cells[n_asked].n_summaries + 15) / 16 * (size + 64);
-            rom_prefetch(cells[n_asked].summaries, bytes < ROM_SCATTERED_AHEAD ? bytes : ROM_SCATTERED_AHEAD);
-            lead += bytes;
-        }
-        lead -= (cell.n_summaries + 15) / 16 * (size + 64);
-        const lanes base = v_all(cell.base);
-        for (int64_t first = 0; first < n_blocks; first += 16) {
-            const char *summaries = cell.summaries + first / 16 * (size + 64);
-            const unsigned known = first < cell.n_summaries ? rom_first_lanes(cell.n_summaries - first) : 0;
-            unsigned mask = 0;
-            if (known) {
-                const lanes keys = AT(rom_score_block)(summaries, size, &terms, base, summaries);
-                mask = known & v_less(v_all(cell.floor), keys) & v_at_most(keys, v_all(cut));
-                v_keep(kept_keys + n, keys, mask);
-            }
-            v_store(kept_keys + n + __builtin_popcount(mask), v_all(-FLT_MAX));
-            if (cell.floor == -INFINITY) mask |= rom_first_lanes(n_blocks - first) & ~known;
-            v_keep((float *)blocks + n, v_count_from((uint32_t)(cell.first_block + first)), mask);
-            v_store(bases + n, base);
-            n += __builtin_popcount(mask);
-        }
-        if (n) /* a product, since a branch would go wrong half the time */
-            blocks[n - 1] |=
-                (uint32_t)((blocks[n - 1] == cell.first_block + n_blocks - 1) * (-cell.n_rows & 15))
-                << ROM_PICK_BITS;
+        const int64_t n_left = cell.n_rows - 16 * (int64_t)cell.n_summaries;
+        for (int64_t i = 0; i <= cell.n_summaries / 256; i++)
+            v_store((float *)owners + summed.n + 16 * i, v_all(rom_as_float((uint32_t)c)));
+        AT(rom_pick_run)(&summed, cell.first_summary, cell.n_summaries, cell.base);
+        AT(rom_pick_run)(&plain, cell.first_block + cell.n_summaries,
+                         n_left * ((n_left > 0) & (cell.floor == -INFINITY)), cell.base);
     }
-    picks->n = n;
+    summaries->n = summed.n;
+    picks->n = plain.n;
 }
 
-/* Picks the blocks that score over their cell's floor and at most the cut. One with no summary is picked at
- * the first visit. */
-ROM_FUNCTION void AT(rom_pick_blocks)(const rom_opening *cells, int64_t n_cells, const rom_tables *tables,
-                                      float cut, rom_picks *picks) {
-    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_pick_blocks_of), cells, n_cells, tables, cut, picks);
-}
-
-/* Drops the picks whose keys are over the cut. */
-ROM_FUNCTION void AT(rom_thin_picks)(rom_picks *picks, float cut) {
-    int64_t n = 0;
-    for (int64_t i = 0; i < picks->n; i += 16) {
-        const unsigned mask = v_at_most(v_load(picks->keys + i), v_all(cut)) & rom_first_lanes(picks->n - i);
-        const lanes blocks = v_load((const float *)picks->blocks + i);
-        const lanes bases = v_load(picks->bases + i);
-        v_keep((float *)picks->blocks + n, blocks, mask);
-        v_keep(picks->bases + n, bases, mask);
-        n += __builtin_popcount(mask);
+/* Adds the blocks whose `keys`, the scores of those summaries, are over their floor and at most the cut. */
+ROM_FUNCTION void AT(rom_pick_blocks)(const rom_opening *cells, const rom_picks *summaries,
+                                      const uint32_t *owners, const float *keys, float cut, rom_picks *picks) {
+    const rom_picks summed = *summaries;
+    rom_picks kept = *picks;
+    const lanes cuts = v_all(cut < FLT_MAX ? cut : FLT_MAX); /* empty slots score infinity */
+    for (int64_t i = 0; i < summed.n; i++) {
+        const rom_opening *cell = cells + owners[i];
+        const uint32_t first = cell->first_block + 16 * (summed.blocks[i] - cell->first_summary);
+        const uint32_t last = cell->first_block + (cell->n_rows - 1) / 16;
+        const lanes scores = v_load(keys + 16 * i);
+        const unsigned mask = v_less(v_all(cell->floor), scores) & v_at_most(scores, cuts);
+        v_keep((float *)kept.blocks + kept.n, v_count_from(first), mask);
+        v_store(kept.bases + kept.n, v_all(cell->base));
+        kept.n += __builtin_popcount(mask);
+        /* If the cell's last block was not picked, this goes past the end. */
+        kept.blocks[kept.n - (mask >> (last - first < 16 ? last - first : 16))] =
+            rom_last_pick(last, cell->n_rows);
     }
-    picks->n = n;
+    picks->n = kept.n;
 }
 
-/* Writes the scores of a span's rows, by whole blocks. */
-ROM_FUNCTION void AT(rom_score_span)(const rom_span *span, const rom_tables *tables, float *scores) {
-    const int64_t size = 16 * tables->code_bytes;
-    const AT(rom_terms) terms = AT(rom_terms_of)(tables);
-    const char *block = span->blocks;
-    for (int64_t i = 0; i < span->n_rows; i += 16, block += size + 64)
-        v_store(scores + i, AT(rom_score_block)(block, size, &terms, v_all(span->base), block));
-}
-
-ROM_STEP void AT(rom_scan_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
-                                    const rom_tables *tables, rom_shortlist *list) {
+ROM_STEP void AT(rom_score_picks_of)(int64_t size, const rom_growing *blocks, const rom_picks *picks,
+                                     const rom_tables *tables, float *restrict scores) {
     const rom_growing items = {blocks->base, blocks->tail, blocks->n_base, size + 64};
     const uint32_t *picked = picks->blocks;
     const float *bases = picks->bases;
     const int64_t n = picks->n;
     const int64_t lead = 1 + ROM_SCATTERED_AHEAD / (size + 64);
     const AT(rom_terms) terms = AT(rom_terms_of)(tables);
-    for (int64_t i = 0; i < lead && i < n; i++)
-        rom_prefetch(rom_item(&items, rom_block_of(picked[i])), size + 64);
+    for (int64_t i = 0; i < lead && i < n; i++) {
+        const char *block = rom_item(&items, rom_block_of(picked[i]));
+        for (int64_t line = 0; line <= size; line += 64)
+            __builtin_prefetch(block + line);
+    }
     for (int64_t i = 0; i < n; i++) {
-        const uint32_t block = rom_block_of(picked[i]);
-        const unsigned valid = 0xffffu >> (picked[i] >> ROM_PICK_BITS);
+        const char *block = rom_item(&items, rom_block_of(picked[i]));
         const char *ahead = rom_item(&items, rom_block_of(picked[i + lead < n ? i + lead : i]));
-        const lanes scores =
-            AT(rom_score_block)(rom_item(&items, block), size, &terms, v_all(bases[i]), ahead);
-        /* Too many of these blocks have a row under the cut for a branch on that to be foreseen. */
-        AT(rom_append)(list, scores, v_at_most(scores, v_all(list->cut)) & valid, v_count_from(16 * block));
+        const lanes base = v_add(v_all(bases[i]), v_load(rom_endless_tail + (picked[i] >> ROM_PICK_BITS)));
+        v_store(scores + 16 * i, AT(rom_score_block)(block, size, &terms, base, ahead));
     }
 }
 
-/* Offers the rows of the picked blocks to one query. */
+/* Writes 16 scores for each pick. An empty slot's is infinity, or NaN. */
+ROM_FUNCTION __attribute__((noinline)) void AT(rom_score_picks)(const rom_growing *blocks,
+                                                                const rom_picks *picks,
+                                                                const rom_tables *tables, float *scores) {
+    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_score_picks_of), blocks, picks, tables, scores);
+}
+
+/* Offers the rows of the picked blocks to one query. `scores` is room for those of ROM_SCORED_AT_ONCE blocks,
+ * and `least` is as in rom_offer_blocks. */
 ROM_FUNCTION void AT(rom_scan_picks)(const rom_growing *blocks, const rom_picks *picks,
-                                     const rom_tables *tables, rom_shortlist *list) {
-    ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_scan_picks_of), blocks, picks, tables, list);
+                                     const rom_tables *tables, float *scores, rom_shortlist *list,
+                                     int64_t least) {
+    for (int64_t first = 0; first < picks->n; first += ROM_SCORED_AT_ONCE) {
+        const int64_t n = picks->n - first < ROM_SCORED_AT_ONCE ? picks->n - first : ROM_SCORED_AT_ONCE;
+        const rom_picks some = {picks->blocks + first, picks->bases + first, n};
+        AT(rom_score_picks)(blocks, &some, tables, scores);
+        AT(rom_offer_blocks)(list, scores, some.blocks, n, least);
+    }
 }

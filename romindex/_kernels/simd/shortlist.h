@@ -2,7 +2,7 @@
  *
  * Scores under the cut are appended to a buffer. When that fills, bisection finds a tighter cut and
  * the buffer is compressed. What remains at the end does not depend on the order of the scan: the
- * `want` lowest scores, ties going to the lower row.
+ * `want` lowest scores, ties going to the lower row. Only rom_offer_blocks may change `want`.
  */
 #ifndef ROM_SHORTLIST_H
 #define ROM_SHORTLIST_H
@@ -33,6 +33,11 @@ typedef struct {
  * that has the cache to itself gains by more: one long shrink is quicker than several short ones. The last 32
  * places are for an offer of 16 past the limit, and 16 of padding. */
 enum { ROM_LITTLE_SPARE = 64, ROM_MUCH_SPARE = 640 };
+
+enum { ROM_CUT_STEPS = 4096 }; /* between the lowest score and the highest: 12 rounds of halving */
+/* A guessed cut may keep half as many again as are wanted, and this many more. Twice that must stay under a
+ * list's limit, or it could not make room. */
+enum { ROM_GUESSED_SPARE = 8 };
 
 ROM_INLINE int64_t rom_shortlist_room(int64_t want, int64_t spare) { return 3 * want + spare + 32; }
 
@@ -139,6 +144,7 @@ static void rom_sort_places(const float *scores, int64_t n, int64_t *order) {
 #define rom_take_lowest(level, ...) ROM_DISPATCH(level, rom_take_lowest, __VA_ARGS__)
 #define rom_offer_dots(level, ...) ROM_DISPATCH(level, rom_offer_dots, __VA_ARGS__)
 #define rom_count_at_most(level, ...) ROM_DISPATCH(level, rom_count_at_most, __VA_ARGS__)
+#define rom_lower_cut(level, ...) ROM_DISPATCH(level, rom_lower_cut, __VA_ARGS__)
 #define rom_find_cut(level, ...) ROM_DISPATCH(level, rom_find_cut, __VA_ARGS__)
 #define rom_order(level, ...) ROM_DISPATCH(level, rom_order, __VA_ARGS__)
 

@@ -22,6 +22,23 @@ ROM_FUNCTION int64_t AT(rom_count_at_most)(const float *scores, int64_t n, float
     return count;
 }
 
+/* Lowers the cut `high` towards `low` by halving, until at most `most` scores are at or under it, if that can
+ * be done in steps and leave `want`. `count` is how many they are, before and after. */
+ROM_FUNCTION float AT(rom_lower_cut)(const float *scores, int64_t n, int64_t want, int64_t most, float low,
+                                     float high, int64_t *count) {
+    const float step = high / ROM_CUT_STEPS - low / ROM_CUT_STEPS;
+    int64_t left = *count;
+    int32_t down = 0;
+    for (int32_t leap = ROM_CUT_STEPS / 2; leap && left > most; leap /= 2) {
+        const int64_t under = AT(rom_count_at_most)(scores, n, high - (float)(down + leap) * step);
+        const int64_t enough = -(int64_t)(under >= want); /* a mask: a branch would go wrong half the time */
+        left ^= (left ^ under) & enough;
+        down += leap & (int32_t)enough;
+    }
+    *count = left;
+    return down ? high - (float)down * step : high;
+}
+
 /* A cut with between `want` and `most` of the scores at or under it; more only if they tie at the cut.
  * `scores` has room for 16 more, holds no NaN and no +infinity, and is left padded with that. */
 ROM_FUNCTION float AT(rom_find_cut)(float *scores, int64_t n, int64_t want, int64_t most) {
@@ -33,29 +50,23 @@ ROM_FUNCTION float AT(rom_find_cut)(float *scores, int64_t n, int64_t want, int6
         greatest = v_max(greatest, v_load(scores + i));
     }
     v_store(scores + n, v_all(INFINITY));
-
-    /* Fewer than `want` scores are at most `low`; `count` of them, no fewer, are at most `high`. */
-    int64_t low = rom_ordinal(-v_largest(v_sub(v_all(0), least))) - 1;
-    int64_t high = rom_ordinal(v_largest(greatest));
+    const float lowest = -v_largest(v_sub(v_all(0), least));
     int64_t count = n;
-    for (int round = 0; count > most && high - low > 1; round++) {
-        /* Halving the values suits most scores; halving the ordinals ends in 32 rounds for any. */
-        int64_t middle = rom_ordinal(0.5f * rom_from_ordinal(low) + 0.5f * rom_from_ordinal(high));
-        /* After 12 rounds the scores are evidently not spread evenly. */
-        if (round >= 12 || middle <= low || middle >= high) middle = low + (high - low) / 2;
-        if (round == 12) { /* perhaps they tie at the highest that still counts */
-            float highest = -INFINITY;
-            for (int64_t i = 0; i < n; i++)
-                highest = scores[i] > highest && scores[i] <= rom_from_ordinal(high) ? scores[i] : highest;
-            high = rom_ordinal(highest);
-            middle = high - 1;
-        }
-        int64_t under = AT(rom_count_at_most)(scores, n, rom_from_ordinal(middle));
-        int64_t enough = -(int64_t)(under >= want); /* a mask: a branch would go wrong half the time */
-        /* If enough, count = under and high = middle; if not, low = middle. */
-        count ^= (count ^ under) & enough;
-        high ^= (high ^ middle) & enough;
-        low ^= (low ^ middle) & ~enough;
+    float cut = v_largest(greatest);
+    if (cut > lowest) cut = AT(rom_lower_cut)(scores, n, want, most, lowest, cut, &count);
+    if (count <= most || cut == lowest) return cut;
+
+    /* The scores tie, or are not spread evenly. Halving their ordinals ends in 32 rounds for any. */
+    float highest = lowest;
+    for (int64_t i = 0; i < n; i++)
+        highest = scores[i] > highest && scores[i] <= cut ? scores[i] : highest;
+    int64_t low = rom_ordinal(lowest) - 1;
+    int64_t high = rom_ordinal(highest);
+    /* The first round tells whether they tie at the highest that still counts. */
+    for (int64_t middle = high - 1; count > most && high - low > 1; middle = low + (high - low) / 2) {
+        const int64_t under = AT(rom_count_at_most)(scores, n, rom_from_ordinal(middle));
+        if (under >= want) count = under;
+        *(under >= want ? &high : &low) = middle;
     }
     return rom_from_ordinal(high);
 }
@@ -176,6 +187,57 @@ ROM_STEP void AT(rom_append)(rom_shortlist *list, lanes scores, unsigned mask, l
 ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, lanes slots) {
     unsigned mask = v_at_most(scores, v_all(list->cut)) & valid;
     if (mask) AT(rom_append)(list, scores, mask, slots);
+}
+
+ROM_STEP void AT(rom_offer_each_block)(rom_shortlist *list, const float *scores, const uint32_t *blocks,
+                                       int64_t n) {
+    for (int64_t first = 0; first < n; first += 64) {
+        const lanes cut = v_all(list->cut);
+        uint64_t hits = 0; /* too many blocks have a row under the cut for a branch on that to be foreseen */
+        for (int64_t i = (n < first + 64 ? n : first + 64) - 1; i >= first; i--)
+            hits = 2 * hits + (v_at_most(v_load(scores + 16 * i), cut) != 0);
+        for (; hits; hits &= hits - 1) {
+            const int64_t i = first + __builtin_ctzll(hits);
+            const lanes values = v_load(scores + 16 * i);
+            AT(rom_append)(list, values, v_at_most(values, v_all(list->cut)), v_count_from(16 * blocks[i]));
+        }
+    }
+}
+
+/* A cut with about `want` of these blocks' scores under it, or no finite number. Blocks are dealt into groups,
+ * and each lane of a group has a lowest score. The mean of those leaves 0.56 scores under it for each,
+ * whatever their distribution (Gumbel's law): so 9 for a group. */
+ROM_STEP float AT(rom_guess_cut)(const float *scores, int64_t n_blocks, int64_t want) {
+    const int64_t n_groups = want < 18 ? 2 : (want + 4) / 9;
+    if (n_blocks < 2 * n_groups) return INFINITY;
+    lanes total = v_all(0);
+    for (int64_t group = 0; group < n_groups; group++) {
+        lanes least = v_all(INFINITY);
+        for (int64_t i = group; i < n_blocks; i += n_groups)
+            least = v_min(v_load(scores + 16 * i), least);
+        total = v_add(total, least);
+    }
+    return v_sum(total) / (float)(16 * n_groups);
+}
+
+/* Offers the 16 scores of each of these blocks. An empty list first tries a guess at its cut, which spares it
+ * all selection. If that leaves from `least` items to about those wanted, it wants no others. */
+ROM_FUNCTION void AT(rom_offer_blocks)(rom_shortlist *list, const float *scores, const uint32_t *blocks,
+                                       int64_t n, int64_t least) {
+    const int is_fresh = !list->n && list->cut == FLT_MAX && list->floor == -INFINITY && !list->filter.n_words;
+    const float guess = is_fresh ? AT(rom_guess_cut)(scores, n, list->want) : INFINITY;
+    if (guess < FLT_MAX) {
+        list->cut = guess;
+        AT(rom_offer_each_block)(list, scores, blocks, n);
+        if (list->n_filtered || list->n > list->want + list->want / 2 + ROM_GUESSED_SPARE) return;
+        if (list->n >= least) {
+            list->want = list->n;
+            return;
+        }
+        list->n = 0;
+        list->cut = FLT_MAX;
+    }
+    AT(rom_offer_each_block)(list, scores, blocks, n);
 }
 
 /* Offers add - 2 dot for `n` rows. Each block's 16 values of `add` lie `stride` floats after the last. */
