@@ -175,7 +175,7 @@ def find_nearest(
     if distinct is None and restrictions and restrictions[0].places is None:
         return searching.find_nearest(state, restrictions[0].view(state), queries, k, *request)
     rows, distances = np.full((len(queries), k), -1), np.full((len(queries), k), np.inf)
-    _check_queries(state, queries)
+    searching.check_queries(state, queries)
     if distinct is None:
         small = [each for each in restrictions if len(each.places) <= _SMALL_GROUP]  # type: ignore[arg-type]
         restrictions = [each for each in restrictions if len(each.places) > _SMALL_GROUP]  # type: ignore[arg-type]
@@ -204,17 +204,11 @@ def find_within(
     if restrictions and restrictions[0].places is None:
         return searching.find_within(state, restrictions[0].view(state), queries, radius, *request)
     answers: dict[int, Neighbors] = {}
-    _check_queries(state, queries)
+    searching.check_queries(state, queries)
     for _, view, places, batch in _split(state, restrictions, queries, len(queries)):
         found = searching.find_within(state, view, batch, radius, *request)
         answers.update(zip(places.tolist(), found, strict=True))
     return [answers[place] for place in range(len(queries))]
-
-
-def _check_queries(state: State, queries: Vectors) -> None:
-    """Before they are regrouped, so that an error names a bad one by its own row."""
-    for start in range(0, len(queries), step := 4 * chunk_rows(queries.width)):
-        state.space.rows(queries, start, min(start + step, len(queries)))
 
 
 def _answer_small_groups(

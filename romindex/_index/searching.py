@@ -69,6 +69,12 @@ def find_nearest(
     return search_rows(view.searcher, view.scope, queries, k, state.settings(k, recall, effort), workers)
 
 
+def check_queries(state: State, queries: Vectors) -> None:
+    """Before they are regrouped, so that an error names a bad one by its own row."""
+    for start in range(0, len(queries), step := 4 * chunk_rows(queries.width)):
+        state.space.rows(queries, start, min(start + step, len(queries)))
+
+
 def find_within(
     state: State,
     view: View,
@@ -79,8 +85,8 @@ def find_within(
     workers: Workers,
 ) -> list[Neighbors]:
     """Asks for ever more neighbours, until the last lies beyond the radius."""
-    for start in range(0, len(queries), most := 4 * chunk_rows(queries.width)):
-        state.space.rows(queries, start, min(start + most, len(queries)))  # names a bad query by its own row
+    check_queries(state, queries)
+    most = 4 * chunk_rows(queries.width)
     answers: dict[int, Neighbors] = {}
     pending, k = np.arange(len(queries)), 16
     while len(pending):

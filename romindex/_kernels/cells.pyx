@@ -55,7 +55,8 @@ cdef double TAIL = 2.5
 cdef double GAP_UNIT = 0.3
 # Summaries save more than they cost if they cover this share of the entries, in cells of so many blocks.
 cdef double LEAST_SUMMED = 0.75, LEAST_BLOCKS = 11
-cdef double PICKED_PER_ROOT = 1.9  # of a cell's b blocks, this times the root of b are worth scanning
+# Of a cell's b blocks, this times the root of b are worth scanning; and fewer as longer codes make summaries surer.
+cdef double PICKED_PER_ROOT = 1.7, SURE_BITS = 256
 # Twice the cells nearly always give a query that still misses neighbours some of them. If they give none, the
 # rules have probably overrated its deviation, and are eased by this many. With a smaller k that tells less.
 cdef double RELIEF = 0.5, MOST_RELIEF = 1.25, TELLING_K = 10
@@ -108,8 +109,9 @@ cdef class CellScan(FinderView):
         for cell in range(self.n_cells):
             n_entries += lists.counts[cell]
             n_summed += summaries.counts[cell]
+        cdef double picked = PICKED_PER_ROOT * min(SURE_BITS / router.width, 1.0) ** 0.25
         if n_summed > LEAST_SUMMED * n_entries and n_entries > 16 * LEAST_BLOCKS * self.n_cells:
-            self.block_share = min(PICKED_PER_ROOT / sqrt(n_entries / 16.0 / self.n_cells), 1.0)
+            self.block_share = min(picked / sqrt(n_entries / 16.0 / self.n_cells), 1.0)
         self.scan_work = n_entries * (lists.code_bytes + 4.0) + self.n_cells * router.width
 
     cdef void follow(self, CellScan whole) noexcept:
@@ -160,7 +162,6 @@ cdef class CellScan(FinderView):
         # A route half as long again as the usual round serves most queries.
         self.extend_route(query, (stop + stop // 2 if job.settings.reach else ROUTE_LENGTH * stop) + 3, arena)
         self.take_caution(query, job)
-        query.first_cell = walk.route.cells[0] if walk.route.n else 0
         if job.settings.reach:
             square, spread = self.measure_first_cells(&walk.route)
             slope, stop = 1 / (GAP_UNIT * sqrt(square * spread) + 1e-30), 1
@@ -317,7 +318,7 @@ cdef class CellScan(FinderView):
         """Measures how the estimates of the first cells' rows lie about their keys."""
         cdef Walk* walk = <Walk*>query.walk
         cdef const uint32_t* rows
-        cdef int64_t j, n, place = 0, n_sampled = 0
+        cdef int64_t j, n, n_scored, place = 0, n_sampled = 0
         cdef double total = 0, squares = 0, deviations = 0, spreads = 1e-30, total_here, squares_here, offset
         cdef float[CELL_SAMPLE] scores
         cdef uint32_t cell
@@ -327,7 +328,7 @@ cdef class CellScan(FinderView):
         while place < walk.route.n and n_sampled <= (SAMPLE_CELLS - 1) * CELL_SAMPLE:
             cell, place = walk.route.cells[place], place + 1
             offset = self.offsets[cell]
-            n = min(self.lists.counts[cell], CELL_SAMPLE)
+            n = n_scored = min(<int64_t>self.lists.counts[cell], CELL_SAMPLE)
             picks.n = (n + 15) // 16
             for j in range(picks.n):
                 blocks[j], bases[j] = self.lists.starts[cell] + j, -offset
@@ -336,7 +337,7 @@ cdef class CellScan(FinderView):
             rom_score_picks(cpu.level, &self.lists.blocks, &picks, &walk.tables, scores)
             if query.left_out.n:  # a stand-in's own row would widen the deviation
                 rows, n = <const uint32_t*>rom_item(&self.lists.rows, self.lists.starts[cell]), 0
-                for j in range(min(self.lists.counts[cell], CELL_SAMPLE)):
+                for j in range(n_scored):
                     scores[n] = scores[j]
                     n += not holds(&query.left_out, rows[j])
             total_here = rom_dot(cpu.level, scores, ONES, n)

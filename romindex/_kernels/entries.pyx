@@ -187,33 +187,29 @@ def write_entries(ListsView lists not None, const uint32_t[::1] slots, const uin
             (<uint32_t*>rom_item(&lists.rows, slots[i] // 16))[lane] = rows[i]
 
 
-def match_entries(ListsView old not None, ListsView new not None, const int32_t[::1] sources):
-    """Compares cell c of `new` with cell `sources[c]` of `old`, or for -1 with none.
+def find_new_entries(ListsView old not None, ListsView new not None, const int32_t[::1] sources):
+    """The cells and slots of the entries that cell c of `new` has, and cell `sources[c]` of `old` lacks.
 
-    Returns the cells and slots of the entries that came, and the new cells and old slots of those that went.
+    A source of -1 has none.
     """
-    cdef int64_t cell, source, i, n_before, n_came = 0, n_went = 0, most_came = 0, most_went = 0, longest = 0
+    cdef int64_t cell, source, i, n_before, n = 0, most = 0, longest = 0
     cdef const uint32_t* before
     cdef const uint32_t* after
     for cell in range(sources.shape[0]):
         n_before = old.counts[sources[cell]] if sources[cell] >= 0 else 0
-        most_came, most_went = most_came + new.counts[cell], most_went + n_before
-        longest = max(longest, n_before, new.counts[cell])
-    found = [np.empty(most, dtype) for most in (most_came, most_went) for dtype in (np.int32, np.uint32)]
-    cdef int32_t[::1] came_cells = found[0], went_cells = found[2]
-    cdef uint32_t[::1] came_slots = found[1], went_slots = found[3]
+        most, longest = most + new.counts[cell], max(longest, n_before, new.counts[cell])
+    found = np.empty(most, np.int32), np.empty(most, np.uint32)
+    cdef int32_t[::1] cells = found[0]
+    cdef uint32_t[::1] slots = found[1]
     cdef uint32_t[::1] table = np.empty(4 * longest + 1, np.uint32), places = np.empty(longest + 1, np.uint32)
     with nogil:
         for cell in range(sources.shape[0]):
             source, after = sources[cell], rows_of(new, cell)
             before, n_before = rows_of(old, max(source, 0)), old.counts[source] if source >= 0 else 0
             for i in range(find_missing(after, new.counts[cell], before, n_before, &table[0], &places[0])):
-                came_cells[n_came], came_slots[n_came] = cell, 16 * new.starts[cell] + places[i]
-                n_came += 1
-            for i in range(find_missing(before, n_before, after, new.counts[cell], &table[0], &places[0])):
-                went_cells[n_went], went_slots[n_went] = cell, 16 * old.starts[source] + places[i]
-                n_went += 1
-    return found[0][:n_came], found[1][:n_came], found[2][:n_went], found[3][:n_went]
+                cells[n], slots[n] = cell, 16 * new.starts[cell] + places[i]
+                n += 1
+    return found[0][:n], found[1][:n]
 
 
 cdef int64_t find_missing(const uint32_t* rows, int64_t n, const uint32_t* others, int64_t n_others,

@@ -129,7 +129,6 @@ cdef extern from "simd/picks.h" nogil:
         uint32_t* blocks
         float* bases
         int64_t n
-    uint32_t rom_last_pick(int64_t block, int64_t n_rows)
     void rom_pick_cells(int level, const uint32_t* cells, const float* bases, int64_t n_cells,
                         const uint32_t* starts, const uint32_t* counts, rom_picks* picks)
     void rom_open_cells(int level, const rom_opening* cells, int64_t n_cells, rom_picks* summaries,

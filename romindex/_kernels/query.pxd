@@ -53,7 +53,6 @@ cdef struct Query:
     double round_work  # of the finder's next scan: the bytes that it reads, or their equal
     double work  # done so far
     int64_t n_probed  # cells
-    uint32_t first_cell  # near cells have near numbers
     float first_margin  # the cell margin that its first round left; NaN until that is known
     float misfit  # from 0 to 1: how far it lies from its first cells, beside their own rows
     float caution  # 0 for a query like those of the calibration, and up to 1 for one unlike them
@@ -72,6 +71,7 @@ cdef struct Query:
 cdef struct Job:
     Settings settings
     rom_filter filter
+    bint has_copies  # whether the finder lists some rows twice
     bint filters_late  # whether a first shortlist may hold hidden rows
     int64_t n_visible
     double spent

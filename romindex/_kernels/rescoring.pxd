@@ -12,6 +12,7 @@ from .native cimport (
     rom_find_cut,
     rom_is_hidden,
     rom_name_rows,
+    rom_order,
     rom_prefetch_names,
     rom_shortlist,
     rom_shortlist_close,
@@ -41,6 +42,7 @@ from .store cimport score_rows
 cdef enum:
     LEAST_SAMPLE = 12  # rows rescored before their errors are trusted: they then fix the spread to 20%
     TOUCHED_ROWS = 24  # are asked for before their repeats are dropped, which then takes no time of its own
+    SPARE_ROWS = 2  # in a first step, beyond half as many again as k: a small k needs a runner-up too
     PIECE = 4096  # items handled between two chances to hear Ctrl-C
     COUNTED_SPARE = 21  # so many rows too many are quicker to put in order than to cut off
 
@@ -63,6 +65,18 @@ cdef inline int64_t keep_unseen(RowSet* seen, uint32_t* rows, float* estimates, 
             kept += insert(&table, row)
     seen.n = table.n
     return kept
+
+
+cdef inline int sort_by_estimate(uint32_t* rows, float* estimates, int64_t n, Found* spare,
+                                 rom_arena* arena) except -1 nogil:
+    cdef int64_t* order = <int64_t*>take(arena, 8 * n)
+    cdef int64_t i
+    rom_order(cpu.level, estimates, n, order)
+    for i in range(n):
+        spare[i] = Found(estimates[order[i]], rows[order[i]])
+    for i in range(n):
+        estimates[i], rows[i] = spare[i].score, spare[i].row
+    return 0
 
 
 cdef inline void drop_left_out(Query* query) noexcept nogil:
@@ -166,7 +180,7 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
 
     while pending.n:
         # Each step waits for memory, so they grow with the rows done; but each sharpens the cut for the next.
-        step = max(query.best.k + query.best.k // 2 + 2, LEAST_SAMPLE, job.settings.least_rescored,
+        step = max(query.best.k + query.best.k // 2 + SPARE_ROWS, LEAST_SAMPLE, job.settings.least_rescored,
                    2 * query.n_rescored)
         cut = query.cut
         if rom_count_at_most(cpu.level, pending.scores, pending.n, cut) > step:
@@ -178,6 +192,8 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
             highest = max(highest, find_highest(estimates, n))
         for i in range(min(n, TOUCHED_ROWS) if store != NULL else 0):
             rom_touch_row(store, min(<int64_t>rows[i], n_rows - 1))
+        if store == NULL and job.has_copies:  # a row's score is then the lower of its estimates
+            sort_by_estimate(rows, estimates, n, rivals, scratch)
         reserve(&query.seen, n, job, arena)
         n = keep_unseen(&query.seen, rows, estimates, n, n_rows, job)
         if store != NULL:

@@ -7,7 +7,6 @@ cells. Both read only what the query has found, so its answer does not depend on
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport qsort
 
 from . cimport cpu
 from .exact cimport next_visible, scan_store
@@ -125,7 +124,7 @@ cdef class Searcher:
     cdef Job make_job(self, Settings settings, int64_t k, Scope scope, uint8_t* cancelled) noexcept nogil:
         cdef double hidden, share = max(scope.n_visible, 1) / <double>max(self.n_rows, 1)
         cdef Job job
-        job.filters_late = False
+        job.has_copies, job.filters_late = self.finder is not None and self.finder.copies > 1, False
         if self.finder is not None:
             # Under a filter, the first round still reaches about as many rows.
             settings.probes = min(settings.probes / share, <double>self.finder.n_cells)
@@ -226,7 +225,6 @@ cdef class Searcher:
             query = &queries[i]
             query.work, query.n_probed, query.n_rescored, query.round_work = 0, 0, 0, GAVE_UP
             query.misfit, query.caution, query.n_taken, query.first_margin = 0, 1, 0, NAN
-            query.first_cell = 0
         if is_exact:
             return self.finish_exactly(queries, batch, job, arena)
 
@@ -244,17 +242,13 @@ cdef class Searcher:
                 self.space.scale_estimates(query)
             unfinished[n_open] = query
             n_open += not query.is_zero
-        # Queries share the passes of a full scan. In cells they go one by one, near ones in turn.
+        # Queries share the passes of a full scan. In cells they go one by one.
         for _round in range(SHARED_ROUNDS if self.finder.n_cells == 1 else 0):
             if n_open:
                 n_open = self.run_round(unfinished, n_open, job, arena)
-        if n_open > 1:
-            qsort(unfinished, n_open, sizeof(Query*), compare_first_cells)
         rom_arena_open(&own)
         try:
             for i in range(n_open):
-                if i + 1 < n_open:
-                    rom_prefetch(unfinished[i + 1], sizeof(Query))
                 while self.run_round(&unfinished[i], 1, job, &own):
                     pass
                 rom_arena_close(&own)
@@ -356,11 +350,6 @@ cdef class Searcher:
 
     cdef bint is_blurred(self) noexcept nogil:
         return self.tally is not None and self.tally.loss > 0
-
-
-cdef int compare_first_cells(const void* a, const void* b) noexcept nogil:
-    cdef uint32_t first = (<Query**>a)[0].first_cell, second = (<Query**>b)[0].first_cell
-    return (first > second) - (first < second)
 
 
 cdef inline bint is_left_out(const Batch* batch, int64_t query, int64_t row) noexcept nogil:

@@ -345,16 +345,21 @@ static void run_lookup(int64_t n_words) {
     for (int64_t j = 0; j < code_bytes; j++)
         blocks[16 * j] = (char)255; /* the largest sum there is */
     const rom_growing items = {blocks, blocks + 3 * block_bytes, 3, block_bytes};
-    const rom_opening openings[2] = {{blocks, 3, 0, 70, 1, -INFINITY}, {blocks, 2, 5, 20, 0, 9}};
-    rom_picks picks = {NEW(uint32_t, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), 0};
+    const rom_opening openings[2] = {{0, 70, 1, 3, 1, -INFINITY}, {5, 20, 4, 2, 0, 9}};
+    rom_picks picks = {NEW(uint32_t, N_BLOCKS + 32), NEW(float, N_BLOCKS + 32), 0};
+    rom_picks summaries = {NEW(uint32_t, 2 + 32), NEW(float, 2 + 32), 0};
+    uint32_t *owners = NEW(uint32_t, 2 + 32);
+    float *scores = NEW(float, 16 * N_BLOCKS);
     rom_tables tables[N_BLOCKS];
     for (int q = 0; q < N_BLOCKS; q++) {
         tables[q] = *new_tables(code_bytes, q % 3 == 0);
-        rom_shortlist *list = plain_list(q == 2 ? 3 : 100);
+        rom_shortlist *list = plain_list(q == 2 ? 3 : q < 4 ? 100 : 20); /* the last guess their cuts */
         rom_pick_cells(level, cells, bases, N_CELLS, starts, sizes, &picks);
-        rom_scan_picks(level, &items, &picks, tables + q, list);
+        rom_scan_picks(level, &items, &picks, tables + q, scores, list, 2 + 4 * q);
         finish("scan_picks", list, 0);
-        rom_pick_blocks(level, openings, 2, tables + q, 60, &picks);
+        rom_open_cells(level, openings, 2, &summaries, owners, &picks);
+        rom_score_picks(level, &items, &summaries, tables + q, scores);
+        rom_pick_blocks(level, openings, &summaries, owners, scores, 60, &picks);
         same("pick_blocks", (double)picks.n);
         for (int64_t i = 0; i < picks.n; i++)
             same("pick_blocks", picks.blocks[i]);

@@ -30,7 +30,7 @@ _STANDARD_ERRORS = 2  # taken off a measured recall
 _MOST_ATTEMPTS = 6  # at one rung; it mostly takes one or two
 _CLOSE_ENOUGH = 0.7, 1.25  # a rung's misses, over those allowed
 _ROW_SHARES = 0.04, 0.5  # of the misses, the least and the most that are left to rescoring
-_ROW_THRIFT = 0.6  # halving the misses of rescoring adds a smaller share to its work than those of probing
+_ROW_THRIFT = 0.8  # halving the misses of rescoring adds a smaller share to its work than those of probing
 # A first round should leave at least the cell margin that it leaves for all but the hardest like queries.
 # The median one is about what reaches the same recall with no first round, and is for cautious queries.
 _MARGIN_QUANTILES = 0.07, 0.55

@@ -1,7 +1,7 @@
 """Runs the search kernel: its settings, batches of queries, and their results."""
 
-from .batches import choose_group_size, scope_without, search_rows
+from .batches import scope_without, search_rows
 from .results import Neighbors
 from .settings import Settings
 
-__all__ = ["Neighbors", "Settings", "choose_group_size", "scope_without", "search_rows"]
+__all__ = ["Neighbors", "Settings", "scope_without", "search_rows"]

@@ -11,6 +11,9 @@ from ..support import Workers, with_rows
 from .settings import Settings
 
 _CACHED_VALUES = 150_000  # a full scan keeps a group's queries in the L2 cache
+# Queries that probe cells share little. Small groups keep their tables in the cache, and the threads even.
+_PROBING_GROUP = 64
+_THREADS_PER_LOCK = 8  # each group takes the interpreter's lock, so more threads than these get larger ones
 _GROUP_BYTES = 32 << 20  # of scratch space for one thread's queries
 _WORK_PER_THREAD = 2e6  # less than this is not worth starting one
 _NO_ROWS = np.zeros(0, np.uint32)
@@ -60,7 +63,9 @@ def search_rows(
 
 def choose_group_size(n_queries: int, width: int, held: int, probes_cells: bool, threads: int) -> int:
     """How many queries, each holding `held` candidates, share one pass over the rows."""
-    most = 2048 if probes_cells else 48 * min(max(_CACHED_VALUES // (48 * width), 1), 4)
+    most = 48 * min(max(_CACHED_VALUES // (48 * width), 1), 4)
+    if probes_cells:
+        most = _PROBING_GROUP * math.ceil(threads / _THREADS_PER_LOCK)
     most = max(min(most, _GROUP_BYTES // (16 * width + 48 * held + 1024)), 1)
     n_groups = threads * max(math.ceil(n_queries / threads / most), 1)
     size = max(math.ceil(n_queries / n_groups), 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from romindex._index.finders.cells.lists import InvertedLists
-from romindex._index.support import Workers, bitmap
+from romindex._index.support import Workers
 from romindex._kernels.entries import read_codes, write_entries
 
 
@@ -41,10 +41,9 @@ def test_entries_keep_their_order_and_codes_and_older_lists_stay_as_they_were(se
             for cell in cells[:, 0]:
                 model[cell], n_rows = [*model[cell], n_rows], n_rows + 1
         else:
-            gone = np.flatnonzero(rng.random(n_rows) < rng.choice([0, 0.01, 0.3]))
             sources = rng.permutation([*rng.permutation(len(model))[1:], -1])
-            lists = lists.rearrange(sources, *lists.find_entries(bitmap.with_rows(bitmap.NO_ROWS, gone)))
-            model = [[row for row in model[cell] if row not in gone] if cell >= 0 else [] for cell in sources]
+            lists = lists.rearrange(sources, rng.random(len(sources)) < rng.choice([0, 0.2, 1]))
+            model = [model[cell] if cell >= 0 else [] for cell in sources]
         assert len(lists.blocks.tail) <= 8 * (lists.counts.sum() // 16 + len(model)), "garbage piles up"
     for each, held in (*history, (lists, model)):
         assert_holds(each, held)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...._kernels.entries import match_entries, read_codes, write_entries
+from ...._kernels.entries import find_new_entries, read_codes, write_entries
 from ...._vectors import Array
 from ...saving import WHOLE, Fields, Tree
 from ...support import Workers, bitmap, list_changed_fields
@@ -38,10 +38,10 @@ def describe_changes(old: "CellFinder", new: "CellFinder") -> Tree | None:
             tree["misfits"], sizes[1] = np.column_stack([raised, new.misfits[raised]]), len(raised)
     else:
         sources = _match_cells(old, new)
-        cells, slots = match_entries(old.lists.view, new.lists.view, sources)[:2]
+        cells, slots = find_new_entries(old.lists.view, new.lists.view, sources)
         if (is_remade := _find_remade(old, new, sources, cells, slots)).any():
             sources[is_remade] = -1
-            cells, slots = match_entries(old.lists.view, new.lists.view, sources)[:2]
+            cells, slots = find_new_entries(old.lists.view, new.lists.view, sources)
         router, fresh = new.router.dump(), np.flatnonzero(sources < 0)
         tree["centroids"] = {name: router.pop(name).take(fresh) for name in ("codes", "scales")}
         tree[WHOLE] = {"router": router} | {name: getattr(new, name) for name in _PER_CELL}

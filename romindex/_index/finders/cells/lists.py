@@ -72,27 +72,23 @@ class InvertedLists:
             copy_moved_cells(self.view, lists.view, len(counts))
         return lists, take_slots(cells, starts, self.counts)
 
-    def rearrange(
-        self, sources: Array, cells: Array = _NONE, slots: Array = _NONE, copied: Array | bool = False
-    ) -> "InvertedLists":
-        """Lists whose cell c is cell `sources[c]` of these, or for -1 is empty; less some entries.
+    def rearrange(self, sources: Array, copied: Array | bool = False) -> "InvertedLists":
+        """Lists whose cell c is cell `sources[c]` of these, or for -1 is empty.
 
-        Those are given as `find_entries` gives them. The base stays as it is, so a map stays mapped.
-        Cells marked as `copied` get blocks that no other lists share, so their entries may be reordered.
+        The base stays as it is, so a map stays mapped. Cells marked as `copied` get blocks that no other
+        lists share, so their entries may be reordered.
         """
-        bounds = cells.searchsorted(np.arange(len(self.counts) + 1, dtype=np.int32))
-        n_dropped, is_old = np.diff(bounds)[sources], sources >= 0
+        is_old, no_drops = sources >= 0, np.zeros(len(self.counts) + 1, np.int64)
         starts, counts, room = (each[sources] * is_old for each in (self.starts, self.counts, self.room))
-        blocks, rows, is_moving = self.blocks, self.rows, is_old & ((n_dropped > 0) | copied)
+        blocks, rows, is_moving = self.blocks, self.rows, is_old & copied
         if room[~is_moving].sum() < (1 - _MOST_WASTE) * BLOCK_ROWS * len(blocks.tail):
             blocks, rows = GrowingArray(blocks.base), GrowingArray(rows.base)
             is_moving |= room > 0
         moving = np.flatnonzero(is_moving)
-        counts[moving] -= n_dropped[moving].astype(np.uint32)
         sizes = count_blocks(_GROWTH * counts[moving] + 1)
         starts[moving], room[moving] = len(blocks) + sizes.cumsum() - sizes, BLOCK_ROWS * sizes
         lists = InvertedLists(*_extend(blocks, rows, int(sizes.sum())), starts, counts, room)
-        copy_cells(self.view, lists.view, sources[moving].astype(np.int64), moving, bounds, slots)
+        copy_cells(self.view, lists.view, sources[moving].astype(np.int64), moving, no_drops, _NONE)
         return lists
 
     def keep(self, rows: Array, n_rows: int, workers: Workers, first: int = 0) -> "InvertedLists":

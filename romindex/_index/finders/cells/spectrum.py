@@ -14,6 +14,7 @@ _VARIANCE = 0.94  # the share that the principal directions must hold, to stand 
 _LOCAL_VARIANCE = 0.7  # and of the differences between near rows
 _SLACK = 0.04  # by which those shares may fall as rows come, before new directions are sought
 _WIDEST = 0.7  # of the whole width: more directions save less than their matrix costs
+_MOST_DIRECTIONS = 1024  # a wider matrix leaves the cache, and finding it takes time in their square
 _ROWS_PER_COLUMN = 16  # in smaller collections the matrix would outweigh the codes
 
 
@@ -31,7 +32,8 @@ def choose_rotation(
     width = sample.shape[1]
     order = least_order(-(-max(width, n_bits or LEAST_SIGN_ORDER) // 32) * 32)
     if n_bits is None:
-        widest = min(int(_WIDEST * width), n_rows // _ROWS_PER_COLUMN, len(sample) // 2, 1024) // 64 * 64
+        most = min(int(_WIDEST * width), n_rows // _ROWS_PER_COLUMN, len(sample) // 2, _MOST_DIRECTIONS)
+        widest = most // 64 * 64
         if widest and len(gaps) and n_rows >= _ROWS_PER_COLUMN * width:
             trimmed = trim_lengths(sample)
             held_out = trimmed[::8]
