@@ -80,7 +80,9 @@ class Protector:
             history.append(most)
             worst = counted & (kinds == kind)
             caution = np.average(self.cautions[worst], weights=1 - recalls[worst])
-            regained = self.examiner.regain(self.trial[worst], recalls[worst], rung)
+            # A blend's one neighbour is a row that it was made of, whose estimate may be far out.
+            n_tries = 0 if self.guide is None else len(history) - 1
+            regained = self.examiner.regain(self.trial[worst], recalls[worst], rung, n_tries)
             shortfall = probit(1 - allowed[kind]) - probit(1 - allowed[kind] - most)
             in_rows = 2 * regained > (1 - recalls[worst]).sum() or (
                 regained > 0 and n_in_vain >= _MOST_IN_VAIN

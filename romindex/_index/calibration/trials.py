@@ -109,10 +109,13 @@ class Examiner:
     def run(self, trial: Trial, rung: Rung) -> Outcome:
         return self.bench.run(trial, self.k, make_settings(rung, self.misfits))
 
-    def regain(self, trial: Trial, recalls: Array, rung: Rung) -> float:
-        """The sum of the recalls that a wide row margin adds, as some of the imperfect queries show it."""
+    def regain(self, trial: Trial, recalls: Array, rung: Rung, n_tries: int = 0) -> float:
+        """The sum of the recalls that a wide row margin adds, as some of the imperfect queries show it.
+
+        The more tries to mend their misses have fallen short, the wider that margin is.
+        """
         some = np.flatnonzero(recalls < 1)[: min(max(_REGAINED_NEIGHBORS // self.k, 25), 100)]
-        for wide in _WIDE:
+        for wide in sorted({min(_WIDE[0] * (1 + n_tries), _WIDE[1]), _WIDE[1]}):
             wider = self.run(
                 trial[some], rung._replace(row_margin=rung.row_margin + wide, size=2 * rung.size)
             )
