@@ -16,6 +16,7 @@ from .store import Store, lengths
 
 _GROUP_REACH = 10  # an anchor within this many of a group's radii still resolves its rows in 8 bits
 _FRESH_ROUNDS, _SPLITTING_ROUNDS = 12, (1, 3, 5)  # more gain under 1%
+_ROWS_PER_ANCHOR = 512  # an anchor then adds 1.5% to its rows, if they have four bits a value
 _IDLE = 0.1  # of an anchor's fair share of the rows
 _SPLIT = 0.1  # of the way to a row: a whole row, with all its noise, would draw no others
 _MEMORY = 0.7  # the weight that earlier rounds keep: one sample has few rows for each anchor
@@ -40,11 +41,17 @@ def choose_single_anchor(sample: Array, space: Space, format: str) -> Array:
     return space.center[None].copy() if len(sample) >= 16 else np.zeros((1, space.width), np.float32)
 
 
+def _count_clusters(n_rows: int) -> int:
+    """√n; or where their bytes hardly count, up to twice that. Each row is compared with all of them."""
+    root = math.isqrt(n_rows)
+    return min(max(root, n_rows // _ROWS_PER_ANCHOR), 2 * root)
+
+
 def cluster_anchors(
     sample: Array, n_rows: int, space: Space, rng: np.random.Generator, workers: Workers
 ) -> Array:
-    """The center and about √n centroids."""
-    count = min(math.isqrt(n_rows), len(sample) // 4, MAX_ANCHORS // 4)
+    """The center and some centroids."""
+    count = min(_count_clusters(n_rows), len(sample) // 4, MAX_ANCHORS // 4)
     anchors = add_far_rows(space.center[None].copy(), sample, 0.0, count, space, rng, workers)
     for _ in range(3):
         labels = find_nearest_anchors(sample, anchors, space, workers)[0]
@@ -75,7 +82,7 @@ def refine_anchors(anchors: Array, draw_sample: Callable[[], Array], space: Spac
 
 
 def limit_anchors(n_rows: int) -> int:
-    return min(4 * math.isqrt(n_rows), n_rows // 8 + 1, MAX_ANCHORS)
+    return min(4 * _count_clusters(n_rows), n_rows // 8 + 1, MAX_ANCHORS)
 
 
 def find_group_reaches(radii: Array, format: str) -> Array:
