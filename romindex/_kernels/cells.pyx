@@ -55,7 +55,8 @@ cdef double TAIL = 2.5
 cdef double GAP_UNIT = 0.3
 # Summaries save more than they cost if they cover this share of the entries, in cells of so many blocks.
 cdef double LEAST_SUMMED = 0.75, LEAST_BLOCKS = 11
-# Of a cell's b blocks, this times the root of b are worth scanning; and fewer as longer codes make summaries surer.
+# Of a cell's b blocks, this times the root of b are worth scanning. Past so many bits summaries are surer,
+# and fewer will do.
 cdef double PICKED_PER_ROOT = 1.7, SURE_BITS = 256
 # Twice the cells nearly always give a query that still misses neighbours some of them. If they give none, the
 # rules have probably overrated its deviation, and are eased by this many. With a smaller k that tells less.
@@ -373,10 +374,11 @@ cdef class CellScan(FinderView):
         cdef int64_t least = max(<int64_t>(LEAST_LISTED * query.size), min(query.size, 2 * query.best.k))
         if walk.floor == walk.cut == INFINITY:
             return self.router.scan(self.lists, &part, &walk.probe, NULL, &query.shortlist, least, arena)
+        # Only a first round lowers its cut, and only if it sees all its summaries at once.
         cdef bint may_lead = not (walk.start or walk.lead or self.router.local)
         cdef Sieve sieve = Sieve(
-            &self.summaries.blocks, self.summaries.starts, self.summaries.counts, first, walk.start, walk.floor,
-            walk.cut, job.settings.block_share if may_lead else 1, 0)
+            &self.summaries.blocks, self.summaries.starts, self.summaries.counts, first, walk.start,
+            walk.floor, walk.cut, job.settings.block_share if may_lead else 1, 0)
         self.router.scan(self.lists, &part, &walk.probe, &sieve, &query.shortlist, least, arena)
         if sieve.cut < walk.cut:
             walk.lead, walk.cut = walk.cut - sieve.cut, sieve.cut

@@ -7,8 +7,8 @@ from .native cimport rom_arena, take
 from .query cimport Job, RowSet, pace, spend
 
 cdef enum:
-    # Each collision mispredicts a branch, and costs as much as clearing a hundred places. So a set starts with
-    # this many places for each row, and is made anew when a third of them are taken.
+    # Each collision mispredicts a branch, and costs as much as clearing a hundred places. So a set starts
+    # with this many places for each row, and is made anew when a third of them are taken.
     PLACES_PER_ROW = 12
     SPARSE_ROWS = 1 << 12  # past these the table leaves the cache, and gets a third as many
     CLEARED_AT_ONCE = 4096  # places, between two chances to hear Ctrl-C

@@ -23,7 +23,7 @@ from .native cimport (
 cdef enum:
     WHOLE_CELLS = 1  # are scanned whatever their summaries say, so that a row's copy is surely found
 
-# Which blocks of a route's cells a round scans: those with no summary, and those whose keys are under the cut.
+# Which blocks of its cells a round scans: those with no summary, and those whose keys are under the cut.
 cdef struct Sieve:
     const rom_growing* summaries
     const uint32_t* starts  # of each cell's summaries
@@ -31,7 +31,7 @@ cdef struct Sieve:
     int64_t first  # the place in the query's whole route of the first of these cells
     int64_t n_visited  # the cells of that route which earlier rounds have scanned up to the floor
     float floor, cut
-    double share  # if under 1, the cut is lowered until only about this share of the blocks is left
+    double share  # if under 1, the cut falls, at most to the first cell's key, until about this share is left
     int64_t n_read  # blocks, of rows and of summaries
 
 
@@ -39,7 +39,8 @@ cdef inline rom_opening open_cell(const Sieve* sieve, int64_t place, uint32_t ce
                                   uint32_t n_rows, float key) noexcept nogil:
     cdef int64_t grouped = sieve.grouped[cell] if place >= WHOLE_CELLS else 0
     # The block in which later entries begin has outgrown its summary.
-    return rom_opening(first_block, n_rows, sieve.starts[cell], (grouped + 15 * (grouped == n_rows)) // 16, key,
+    cdef int64_t n_summaries = (grouped + 15 * (grouped == n_rows)) // 16
+    return rom_opening(first_block, n_rows, sieve.starts[cell], n_summaries, key,
                        sieve.floor if place < sieve.n_visited else -INFINITY)
 
 
@@ -59,8 +60,8 @@ cdef inline int sift(Sieve* sieve, const rom_opening* cells, int64_t n_cells, co
     cdef int64_t count, want = <int64_t>(sieve.share * n_blocks) + 1, most = want + want // 8
     if sieve.share < 1 and picks.n < want:
         count = rom_count_at_most(cpu.level, keys, 16 * n_summed, min(sieve.cut, FLT_MAX))
-        sieve.cut = rom_lower_cut(cpu.level, keys, 16 * n_summed, want - picks.n, most - picks.n, cells[0].base,
-                                  sieve.cut, &count)
+        sieve.cut = rom_lower_cut(cpu.level, keys, 16 * n_summed, want - picks.n, most - picks.n,
+                                  cells[0].base, sieve.cut, &count)
     elif sieve.share < 1:
         sieve.cut = cells[0].base
     rom_pick_blocks(cpu.level, cells, &summaries, owners, keys, sieve.cut, picks)

@@ -23,7 +23,7 @@ typedef struct {
 #define ROM_LOOKUP_RUN 16384 /* bytes of a block whose sums fit 16 bits: 256 means of at most 255 */
 
 /* Codes of 128, 192 and 256 bits get loops of their own, without the bookkeeping. */
-#define ROM_WITH_SIZE(size, job, ...)                            \
+#define ROM_WITH_SIZE(size, job, ...)                           \
     (ROM_REGISTERS < 8 || (size) > 512 ? job(size, __VA_ARGS__) \
      : (size) == 256                   ? job(256, __VA_ARGS__)  \
      : (size) == 384                   ? job(384, __VA_ARGS__)  \

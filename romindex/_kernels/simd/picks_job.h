@@ -41,7 +41,8 @@ ROM_FUNCTION void AT(rom_open_cells)(const rom_opening *cells, int64_t n_cells, 
 
 /* Adds the blocks whose `keys`, the scores of those summaries, are over their floor and at most the cut. */
 ROM_FUNCTION void AT(rom_pick_blocks)(const rom_opening *cells, const rom_picks *summaries,
-                                      const uint32_t *owners, const float *keys, float cut, rom_picks *picks) {
+                                      const uint32_t *owners, const float *keys, float cut,
+                                      rom_picks *picks) {
     const rom_picks summed = *summaries;
     rom_picks kept = *picks;
     const lanes cuts = v_all(cut < FLT_MAX ? cut : FLT_MAX); /* empty slots score infinity */
@@ -83,9 +84,9 @@ ROM_STEP void AT(rom_score_picks_of)(int64_t size, const rom_growing *blocks, co
 }
 
 /* Writes 16 scores for each pick. An empty slot's is infinity, or NaN. */
-ROM_FUNCTION __attribute__((noinline)) void AT(rom_score_picks)(const rom_growing *blocks,
-                                                                const rom_picks *picks,
-                                                                const rom_tables *tables, float *scores) {
+ROM_FUNCTION
+__attribute__((noinline)) void AT(rom_score_picks)(const rom_growing *blocks, const rom_picks *picks,
+                                                   const rom_tables *tables, float *scores) {
     ROM_WITH_SIZE(16 * tables->code_bytes, AT(rom_score_picks_of), blocks, picks, tables, scores);
 }
 

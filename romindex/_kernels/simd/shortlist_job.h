@@ -204,9 +204,9 @@ ROM_STEP void AT(rom_offer_each_block)(rom_shortlist *list, const float *scores,
     }
 }
 
-/* A cut with about `want` of these blocks' scores under it, or no finite number. Blocks are dealt into groups,
- * and each lane of a group has a lowest score. The mean of those leaves 0.56 scores under it for each,
- * whatever their distribution (Gumbel's law): so 9 for a group. */
+/* A cut with about `want` of these blocks' scores under it, or no finite number. Blocks are dealt into
+ * groups, and each lane of a group has a lowest score. The mean of those leaves 0.56 scores under it for
+ * each, if the tail is smooth (Gumbel's law): so 9 for a group, of which there are at least two. */
 ROM_STEP float AT(rom_guess_cut)(const float *scores, int64_t n_blocks, int64_t want) {
     const int64_t n_groups = want < 18 ? 2 : (want + 4) / 9;
     if (n_blocks < 2 * n_groups) return INFINITY;
@@ -224,7 +224,8 @@ ROM_STEP float AT(rom_guess_cut)(const float *scores, int64_t n_blocks, int64_t 
  * all selection. If that leaves from `least` items to about those wanted, it wants no others. */
 ROM_FUNCTION void AT(rom_offer_blocks)(rom_shortlist *list, const float *scores, const uint32_t *blocks,
                                        int64_t n, int64_t least) {
-    const int is_fresh = !list->n && list->cut == FLT_MAX && list->floor == -INFINITY && !list->filter.n_words;
+    const int is_fresh =
+        !list->n && list->cut == FLT_MAX && list->floor == -INFINITY && !list->filter.n_words;
     const float guess = is_fresh ? AT(rom_guess_cut)(scores, n, list->want) : INFINITY;
     if (guess < FLT_MAX) {
         list->cut = guess;
