@@ -57,11 +57,15 @@ cdef class ListedScan(FinderView):
 
     cdef FinderView inner
     cdef const uint32_t[::1] rows
+    cdef uint32_t[16] last_rows  # those past the last whole block, padded, since a scan reads all 16
     cdef rom_growing blocks_of_rows
 
     def __init__(self, FinderView inner not None, const uint32_t[::1] rows):
         self.inner, self.rows = inner, rows
-        self.blocks_of_rows = rom_growing(<const char*>&rows[0], NULL, rows.shape[0] // 16 + 1, 64)
+        cdef int64_t i, n_whole = rows.shape[0] // 16
+        for i in range(16 * n_whole, rows.shape[0]):
+            self.last_rows[i % 16] = rows[i]
+        self.blocks_of_rows = rom_growing(<const char*>&rows[0], <const char*>&self.last_rows[0], n_whole, 64)
         self.n_cells, self.copies, self.scan_work = 1, 1, inner.scan_work
         self.slot_rows = &self.blocks_of_rows
 

@@ -14,7 +14,7 @@ from libc.string cimport memcpy, memset
 
 from . cimport cpu
 from .cells cimport GROWTH, CellScan, Walk
-from .native cimport rom_arena, rom_filter, rom_item, take, take_floats
+from .native cimport rom_arena, rom_filter, rom_item, take
 from .query cimport Job, Query
 from .router cimport ListsView, Route
 from .subsets cimport (
@@ -255,13 +255,12 @@ cdef class PieceScan(CellScan):
         cdef Walk* walk = <Walk*>query.walk
         cdef int64_t i, n = walk.stop - walk.start
         cdef rom_piece* pieces = <rom_piece*>take(arena, n * sizeof(rom_piece))
-        cdef float* residual = take_floats(arena, self.router.width if self.router.local else 0)
         cdef uint32_t cell
         for i in range(n):
             cell, pieces[i].base = walk.route.cells[walk.start + i], walk.route.keys[walk.start + i]
             self.pieces.find(self.lists, cell, &pieces[i], arena)
             if self.router.local:
-                self.router.aim_at_cell(&walk.probe, cell, residual)
+                self.router.aim_at_cell(&walk.probe, cell, walk.residual)
                 rom_scan_pieces(cpu.level, &pieces[i], 1, &walk.tables, &query.shortlist)
         if not self.router.local:
             rom_scan_pieces(cpu.level, pieces, n, &walk.tables, &query.shortlist)

@@ -58,7 +58,7 @@ cdef struct Query:
     float caution  # 0 for a query like those of the calibration, and up to 1 for one unlike them
 
     rom_shortlist shortlist
-    int64_t size  # the most that the shortlist holds
+    int64_t size  # about the most that the shortlist holds
     float floor, cut  # the estimates that are still worth rescoring
     RowSet seen  # the rows that it has rescored
     RowSet left_out  # those that it may not return
@@ -71,7 +71,7 @@ cdef struct Query:
 cdef struct Job:
     Settings settings
     rom_filter filter
-    bint has_copies  # whether the finder lists some rows twice
+    bint takes_lower  # whether a row that is listed twice must keep its lower estimate, not just the first
     bint filters_late  # whether a first shortlist may hold hidden rows
     int64_t n_visible
     double spent

@@ -192,7 +192,7 @@ cdef inline int rescore(Query* query, const rom_store* store, int64_t n_rows, Jo
             highest = max(highest, find_highest(estimates, n))
         for i in range(min(n, TOUCHED_ROWS) if store != NULL else 0):
             rom_touch_row(store, min(<int64_t>rows[i], n_rows - 1))
-        if store == NULL and job.has_copies:  # a row's score is then the lower of its estimates
+        if job.takes_lower:
             sort_by_estimate(rows, estimates, n, rivals, scratch)
         reserve(&query.seen, n, job, arena)
         n = keep_unseen(&query.seen, rows, estimates, n, n_rows, job)

@@ -123,7 +123,7 @@ cdef class RouterView:
         cdef Route groups
         cdef int64_t i, reach, n_groups, n = 0
         cdef double work = 0
-        cdef uint32_t last_cell = self.n_cells - 1
+        cdef uint32_t last_cell = 0
         breadth += LOCAL_CANDIDATES if self.local else 0
         if self.parent is not None and 2 * breadth < self.n_cells:
             reach = max(LEAST_REACH, REACH_PER_CANDIDATE * breadth)
@@ -133,9 +133,10 @@ cdef class RouterView:
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
             self.parent.scan(self.groups, &groups, probe, NULL, &found, (want + breadth) // 2, arena)
             rom_shortlist_close(cpu.level, &found, max(found.want, breadth + breadth // 8 + 2))
-            n = found.n
-            for i in range(n):
-                found.slots[i] = min(rom_row_in(&found, found.slots[i]), last_cell)  # if the file is damaged
+            for i in range(found.n):
+                found.slots[i] = rom_row_in(&found, found.slots[i])
+                last_cell = max(last_cell, found.slots[i])
+            n = found.n if last_cell < self.n_cells else 0  # a damaged file may list others
         if n < min(want, self.n_cells):
             n = self.n_cells
             found.scores, found.slots = take_floats(arena, n + 32), <uint32_t*>take_floats(arena, n + 32)

@@ -124,7 +124,7 @@ cdef class Searcher:
     cdef Job make_job(self, Settings settings, int64_t k, Scope scope, uint8_t* cancelled) noexcept nogil:
         cdef double hidden, share = max(scope.n_visible, 1) / <double>max(self.n_rows, 1)
         cdef Job job
-        job.has_copies, job.filters_late = self.finder is not None and self.finder.copies > 1, False
+        job.takes_lower = job.filters_late = False
         if self.finder is not None:
             # Under a filter, the first round still reaches about as many rows.
             settings.probes = min(settings.probes / share, <double>self.finder.n_cells)
@@ -135,6 +135,8 @@ cdef class Searcher:
             settings.extra_cell_margin *= 1 - hidden
             settings.size = max(settings.size, k) if self.has_store else k * self.finder.copies
             settings.size = min(settings.size, scope.n_visible * self.finder.copies + 1)
+            # Without a store that is its score. Under a filter, the order goes by what has been cached.
+            job.takes_lower = self.finder.copies > 1 and (not self.has_store or self.finder.slot_rows == NULL)
             job.filters_late = self.has_store and self.finder.slot_rows != NULL and share > MOSTLY_VISIBLE
             if job.filters_late:
                 settings.size = <int64_t>(settings.size / share)

@@ -142,3 +142,11 @@ def test_grouping_renumbers_cells_and_changes_no_route(local, rng):
     assert sorted(order) == list(range(700)) != list(order)
     np.testing.assert_array_equal(order[new_cells], cells)
     np.testing.assert_array_equal(new_keys, keys)
+
+
+def test_a_router_whose_groups_list_no_real_cell_measures_them_all(local, rng):
+    centroids, heads = normal(rng, 700, 64), normal(rng, 20, 64)
+    router = build_router(store_centroids(centroids, local), normal(rng, 700), local, None, rng, Workers())
+    router.groups.rows.base[:] = 2**32 - 1
+    cells = nearest_cells(router.view, heads, 3, 20)[0]
+    np.testing.assert_array_equal(cells, keys_of(router, heads).argsort()[:, :3])

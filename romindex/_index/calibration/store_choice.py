@@ -31,7 +31,7 @@ _HIGH_RECALL = 0.992  # anchors cost little, so they are tried unless even this 
 _ANCHOR_GAIN = 1.25  # how much they must shorten the residuals to pay for fetching them
 _GROUP_NEIGHBORS = 10  # a group must be this large to be worth an anchor
 _LEAST_CLUSTERED = 16  # rows; fewer say nothing of clusters
-_CLUSTERED_SAMPLE = 32_768  # some 30 rows for each anchor of a million rows
+_CLUSTERED_SAMPLE = 32_768  # some 17 rows for each anchor of a million rows
 # A column's deviation, in rounding errors. Under the first it is a constant, which the anchor holds.
 _FAINT, _AMPLE = (1 / 16, 4), 64
 

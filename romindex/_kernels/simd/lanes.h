@@ -6,6 +6,7 @@
  *   v_load_first(p, n), v_store_first(p, v, n)   the first n < 16 lanes; the rest load as zero
  *   v_from_int4(p, levels)                       8 bytes: the levels of their low nibbles, then of the high
  *   v_from_trellis(word, before)                 rom_trellis_level of each two like nibbles, lowest first
+ *   v_min(a, b), v_max(a, b)                     b, where a alone is NaN
  *   v_fma(a, b, c)      a * b + c
  *   v_less(a, b), v_at_most(a, b)                one bit a lane
  *   v_keep(p, v, mask)  writes the chosen lanes to p side by side; may overwrite all 16 places

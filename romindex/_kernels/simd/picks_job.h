@@ -1,5 +1,5 @@
-/* Picks the blocks that hold `n_rows` rows from block `start` on. Returns how many they are. */
-ROM_STEP int64_t AT(rom_pick_run)(rom_picks *picks, uint32_t start, int64_t n_rows, float base) {
+/* Picks the blocks that hold `n_rows` rows from block `start` on. */
+ROM_STEP void AT(rom_pick_run)(rom_picks *picks, uint32_t start, int64_t n_rows, float base) {
     const int64_t n_blocks = (n_rows + 15) / 16;
     int64_t first = 0;
     do { /* even for none, since a branch would often go wrong */
@@ -8,7 +8,6 @@ ROM_STEP int64_t AT(rom_pick_run)(rom_picks *picks, uint32_t start, int64_t n_ro
     } while ((first += 16) < n_blocks);
     picks->n += n_blocks;
     picks->blocks[picks->n - (n_blocks > 0)] = rom_last_pick(start + n_blocks - 1, n_rows);
-    return n_blocks;
 }
 
 /* Picks every block of these cells. Cell c has counts[c] rows, in the blocks from starts[c] on. */

@@ -73,7 +73,7 @@ ROM_FUNCTION float AT(rom_dot)(const float *a, const float *b, int64_t width) {
     return v_sum(v_add(even, odd));
 }
 
-/* out = a + factor * b. `out` may be `a`. */
+/* out = a + factor * b. `out` may be either. */
 ROM_FUNCTION void AT(rom_add_scaled)(const float *a, float factor, const float *b, int64_t width,
                                      float *out) {
     int64_t i = 0;

@@ -2,7 +2,8 @@
  *
  * Scores under the cut are appended to a buffer. When that fills, bisection finds a tighter cut and
  * the buffer is compressed. What remains at the end does not depend on the order of the scan: the
- * `want` lowest scores, ties going to the lower row. Only rom_offer_blocks may change `want`.
+ * `want` lowest scores, ties going to the lower row. But rom_offer_blocks may move `want` to suit its first
+ * blocks.
  */
 #ifndef ROM_SHORTLIST_H
 #define ROM_SHORTLIST_H

@@ -189,6 +189,7 @@ ROM_STEP void AT(rom_offer)(rom_shortlist *list, lanes scores, unsigned valid, l
     if (mask) AT(rom_append)(list, scores, mask, slots);
 }
 
+/* Only the low 28 bits of a block's number count: the others overflow on the way to its slots. */
 ROM_STEP void AT(rom_offer_each_block)(rom_shortlist *list, const float *scores, const uint32_t *blocks,
                                        int64_t n) {
     for (int64_t first = 0; first < n; first += 64) {

@@ -258,3 +258,14 @@ def test_many_filters_in_one_call_on_several_threads():
     found = index.search(queries, where=wheres, threads=3)
     for i in range(0, 120, 7):
         assert_same(index.search(queries[i], where=wheres[i]), Neighbors(found.ids[i], found.distances[i]))
+
+
+@pytest.mark.parametrize("kind", ["sign", "ojlt", "cells"])
+def test_a_pile_of_copies_under_a_filter_gives_its_lowest_rows(kind):
+    rows = clustered(40_000, WIDTH, 2)
+    rows[20::31] = rows[20]
+    chosen = np.append(np.arange(20, len(rows), 31), np.arange(5, 300, 31))  # and no multiple of 16
+    options = {"spill": 1} if kind == "cells" else {}
+    index = romindex.build(rows, kind=kind, store="float32", **options)
+    found = assert_as_with_no_cache(index, rows[[20, 5, 36]], allow=chosen)
+    assert found.ids[0].tolist() == chosen[:10].tolist() and found.ids[1:, 0].tolist() == [5, 36]
