@@ -165,3 +165,12 @@ def test_a_build_under_ip_keeps_the_bits_of_a_faint_column(rng):
     assert not search_and_listen(index, queries, 10)[1]
     assert_promise(index, queries, measure_distances(queries, rows, "ip"), UNLIKE, [10], [0.95])
     assert romindex.build(rows, "ip", kind="cells", queries=rows[:200]).store == "int8"
+
+
+@pytest.mark.parametrize(("radius", "is_local"), [(0.1, False), pytest.param(0.01, True, marks=slow)])
+def test_queries_from_afar_share_their_tables_unless_bytes_would_blur_the_cells(radius, is_local):
+    rows = ROWS[np.arange(N_ROWS) % 20] + radius * ROWS[::-1]
+    index = romindex.build(rows, "ip", queries=SAMPLE, **OPTIONS)
+    assert is_fitted(index) and index._state.finder.router.local == is_local
+    for queries in (QUERIES, rows[::45]):
+        assert_promise(index, queries, measure_distances(queries, rows, "ip"), UNLIKE, (1, 10), [0.95])

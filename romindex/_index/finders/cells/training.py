@@ -34,6 +34,8 @@ _LEAST_CELL = 48  # rows: three blocks, so that padding is a small share
 _MOST_CENTROID_VALUES = 1 << 23  # bounds the memory of k-means
 _MOST_HELD_BYTES = 128 << 20  # of rotated rows
 _LOCAL_RATIO = 8  # shared tables round too coarsely for cells this many radii from the center
+# That is so for queries within the cells. Those from afar lose nothing, until bytes blur the centroids.
+_BLURRED_RATIO = 32
 
 
 class TrainedCells(NamedTuple):
@@ -63,7 +65,11 @@ def train_cells(training: Training, fitted: Rotation | None = None) -> Steps[Tra
     # 1. The rotation.
     read = rows.read_points if fitted is None else functools.partial(fitted.apply, rows)
     sample = read(rows.places[sample_places(n, 4096, space.width, rng)])[0]
-    local, gaps = _sample_cell_scale(read, rows.places, sample, n_cells, rng, workers)
+    ratio, gaps = _sample_cell_scale(read, rows.places, sample, n_cells, rng, workers)
+    if fitted is not None and truth is not None and _LOCAL_RATIO < ratio < _BLURRED_RATIO:
+        queries = rotate_queries(truth.queries, space, fitted)
+        ratio = _sample_cell_scale(read, rows.places, queries, n_cells, rng, workers)[0]
+    local = ratio > _LOCAL_RATIO
     rotation = fitted or choose_rotation(
         sample,
         gaps if training.may_cut and not local else gaps[:0],
@@ -146,8 +152,8 @@ def are_choices_sound(
 ) -> bool:
     """Whether the rotation and the centroids' precision, which tending cannot change, serve these rows."""
     sample = rows.read_points(rows.places[sample_places(len(rows), 1024, rows.space.width, rng)])[0]
-    needs_local, gaps = _sample_cell_scale(rows.read_points, rows.places, sample, len(router), rng, workers)
-    return needs_local <= router.local and is_rotation_sound(rotation, sample, gaps)
+    ratio, gaps = _sample_cell_scale(rows.read_points, rows.places, sample, len(router), rng, workers)
+    return (router.local or ratio <= _LOCAL_RATIO) and is_rotation_sound(rotation, sample, gaps)
 
 
 def _sample_cell_scale(
@@ -157,20 +163,18 @@ def _sample_cell_scale(
     n_cells: int,
     rng: np.random.Generator,
     workers: Workers,
-) -> tuple[bool, Array]:
-    """Whether cells will be tiny beside their distance from the center; and differences within cells."""
+) -> tuple[float, Array]:
+    """How many times farther the points lie from the center than from a cell, if far; and those gaps."""
     width = sample.shape[1]
     if len(sample) < 2:
-        return False, sample[:0]
+        return 0.0, sample[:0]
     pivots = read(places[sample_places(len(places), max(n_cells, 64), width, rng)])[0]
     points = sample[:: -(-len(sample) // 256)]
     nearest, distances = search_exactly(Store.of(pivots), Space.plain("l2", width), points, 2, workers)
     choice = np.arange(len(points)), (distances[:, 0] == 0).astype(int)  # a point may be a pivot itself
     apart = distances[choice] > 0
     gaps = (points - pivots[nearest[choice]])[apart]
-    return bool(
-        apart.any() and np.quantile(lengths(points[apart]) / lengths(gaps), 0.97) > _LOCAL_RATIO
-    ), gaps
+    return float(np.quantile(lengths(points[apart]) / lengths(gaps), 0.97)) if apart.any() else 0.0, gaps
 
 
 def _make_rotate(rows: RowSet, rotation: Rotation, workers: Workers) -> Rotate:
