@@ -77,7 +77,6 @@ cdef extern from "simd/shortlist.h" nogil:
     int64_t rom_shortlist_room(int64_t want, int64_t spare)
     void rom_shortlist_start(rom_shortlist* shortlist, int64_t want, int64_t spare, rom_filter filter,
                              const rom_growing* rows)
-    uint32_t rom_row_in(const rom_shortlist* shortlist, uint32_t slot)
     void rom_prefetch_names(const rom_shortlist* shortlist)
     void rom_name_rows(rom_shortlist* shortlist)
     void rom_shortlist_close(int level, rom_shortlist* shortlist, int64_t most)

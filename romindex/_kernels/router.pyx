@@ -23,11 +23,11 @@ from .native cimport (
     rom_dot,
     rom_filter,
     rom_make_tables,
+    rom_name_rows,
     rom_opening,
     rom_order,
     rom_pick_cells,
     rom_picks,
-    rom_row_in,
     rom_ruler,
     rom_scan_picks,
     rom_score_rows,
@@ -133,8 +133,8 @@ cdef class RouterView:
             work += self.parent.work_of(self.groups, &groups) / 2  # these stay in the cache
             self.parent.scan(self.groups, &groups, probe, NULL, &found, (want + breadth) // 2, arena)
             rom_shortlist_close(cpu.level, &found, max(found.want, breadth + breadth // 8 + 2))
+            rom_name_rows(&found)
             for i in range(found.n):
-                found.slots[i] = rom_row_in(&found, found.slots[i])
                 last_cell = max(last_cell, found.slots[i])
             n = found.n if last_cell < self.n_cells else 0  # a damaged file may list others
         if n < min(want, self.n_cells):

@@ -35,7 +35,7 @@ from .query cimport (
     spend,
 )
 from .rescoring cimport rescore
-from .seen cimport insert, reserve
+from .seen cimport holds, insert, reserve
 from .space cimport COSINE, IP, SpaceView
 from .store cimport StoreView, is_float64, open_ruler
 from .tally cimport RoundingTally
@@ -184,6 +184,7 @@ cdef class Searcher:
                     self.space.keep_low_parts(query, <const double*>(batch.rows + i * stride), &arena)
                 query.best.items = <Found*>take(&arena, (k + batch.n_left_out + 1) * sizeof(Found))
                 query.best.n, query.best.k, query.best.runner_up = 0, max(n_wanted, 1), INFINITY
+                leave_out(query, batch, i, &job, &arena)
             if n_wanted:
                 self.find(queries, batch, &job, &arena)
 
@@ -192,14 +193,14 @@ cdef class Searcher:
                 if query.is_zero:
                     query.best.n, place = 0, 0
                     while query.best.n < n_wanted and next_visible(&job, job.n_places, &place, &row, 1):
-                        if not is_left_out(batch, i, row):
+                        if not holds(&query.left_out, row):
                             keep_if_best(&query.best, zero_score, row)
                         pace(&job, query.best.n)
                 elif self.rounding_noise and settings.rounding_allowance < 1:
                     self.watch_rounding(query, settings.rounding_allowance)
                 query.best.k = max(query.best.k, k)
                 for j in range(min(k + batch.n_left_out, scope.n_zero_rows)):
-                    if not is_left_out(batch, i, scope.zero_rows[j]):
+                    if not holds(&query.left_out, scope.zero_rows[j]):
                         keep_if_best(&query.best, zero_score, scope.zero_rows[j])
                     pace(&job, j)
                 sort_best(&query.best, &job)
@@ -233,9 +234,8 @@ cdef class Searcher:
         for i in range(batch.n):
             query = &queries[i]
             query.size, query.floor, query.cut = job.settings.size, -INFINITY, FLT_MAX
-            query.seen = query.left_out = RowSet(NULL, 0, 0)
+            query.seen = RowSet(NULL, 0, 0)
             query.error_squares, query.lowest, query.highest = 0, INFINITY, -INFINITY
-            leave_out(query, batch, i, job, arena)
         self.finder.begin(self.space, queries, batch.n, job, arena)
         for i in range(batch.n):
             query = &queries[i]
@@ -335,7 +335,7 @@ cdef class Searcher:
             query = chosen[i]
             k, query.best.n, query.best.k = query.best.n, 0, query.best.k - n_extra
             for j in range(k):  # the new heap never grows past the item being read
-                if not is_left_out(batch, query - queries, query.best.items[j].row):
+                if not holds(&query.left_out, query.best.items[j].row):
                     keep_if_best(&query.best, query.best.items[j].score, query.best.items[j].row)
         return 0
 
@@ -354,18 +354,11 @@ cdef class Searcher:
         return self.tally is not None and self.tally.loss > 0
 
 
-cdef inline bint is_left_out(const Batch* batch, int64_t query, int64_t row) noexcept nogil:
-    cdef int64_t i
-    for i in range(batch.n_left_out):
-        if batch.left_out[query * batch.n_left_out + i] == row:
-            return True
-    return False
-
-
 cdef inline int leave_out(Query* query, const Batch* batch, int64_t i, Job* job,
                           rom_arena* arena) except -1 nogil:
     cdef const int64_t* rows = batch.left_out + i * batch.n_left_out
     cdef int64_t j
+    query.left_out = RowSet(NULL, 0, 0)
     for j in range(batch.n_left_out):
         if rows[j] >= 0:
             reserve(&query.left_out, 1, job, arena)

@@ -115,7 +115,8 @@ class Examiner:
         The more tries to mend their misses have fallen short, the wider that margin is.
         """
         some = np.flatnonzero(recalls < 1)[: min(max(_REGAINED_NEIGHBORS // self.k, 25), 100)]
-        for wide in sorted({min(_WIDE[0] * (1 + n_tries), _WIDE[1]), _WIDE[1]}):
+        first, widest = _WIDE[0] * (1 + n_tries), _WIDE[1]
+        for wide in (first, widest) if first < widest else (widest,):
             wider = self.run(
                 trial[some], rung._replace(row_margin=rung.row_margin + wide, size=2 * rung.size)
             )
